@@ -1,0 +1,1 @@
+"""msbirth as a Stone Soup initiator."""
