@@ -1,0 +1,44 @@
+"""The Numba settings that every kernel shares.
+
+Kernels work in arrays that their caller allocates. That lets them run without Numba's reference
+counting, whose atomic updates would otherwise cost more than the small-matrix arithmetic.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SHARED = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# Reordering and fusing are allowed; assuming that nothing is infinite is not, for log 0 is.
+_ARITHMETIC = {"contract", "reassoc", "arcp", "nsz"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, cached on disk where there is a place to write."""
+    options = {**_SHARED, "nogil": True, "fastmath": {"contract"}}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Numba's way to say that no cache folder is writable
+        return cast(Function, numba.njit(**options)(function))
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return _inner(function, fastmath={"contract"})
+
+
+def inline(function: Function) -> Function:
+    """A small `routine`, expanded where it is called."""
+    return _inner(function, fastmath={"contract"}, forceinline=True)
+
+
+def vectorized(function: Function) -> Function:
+    """A `routine` whose loops may reorder their sums to use SIMD."""
+    return _inner(function, fastmath=_ARITHMETIC)
+
+
+def _inner(function: Function, **options: Any) -> Function:
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_SHARED, **options)(function))

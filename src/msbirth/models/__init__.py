@@ -1,0 +1,1 @@
+"""Sensors, priors and motion, and the scan that binds them to measurements."""

@@ -1,0 +1,230 @@
+"""Sensors at a site, which measure angles, distances and their rates.
+
+A model is 2-D or 3-D as its `position` is. Leave `position` out for a sensor that moves, and give
+a pose with each scan.
+"""
+
+import math
+from typing import ClassVar, Self
+
+import attrs
+import numpy as np
+
+from msbirth._checks import (
+    Floats,
+    between,
+    frozen,
+    frozen_or_none,
+    one_of,
+    require_finite,
+    require_shape,
+)
+from msbirth._errors import InputError
+from msbirth._limits import MAGNITUDE
+from msbirth.models.measurement import GaussianNoise
+from msbirth.models.pose import Pose
+from msbirth.models.rows import BEARING, DISTANCE, ELEVATION, RATE, ROW, Rows, measure_states
+
+_QUANTITIES = {
+    "bearing": BEARING,
+    "azimuth": BEARING,
+    "elevation": ELEVATION,
+    "range": DISTANCE,
+    "range_difference": DISTANCE,
+    "bistatic_range": DISTANCE,
+    "range_rate": RATE,
+    "range_rate_difference": RATE,
+}
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Sited(GaussianNoise):
+    """What all sensors at a site share."""
+
+    columns: ClassVar[tuple[str, ...]]
+
+    position: Floats | None = attrs.field(default=None, converter=frozen_or_none)
+    """The sensor's x, y (, z)."""
+    velocity: Floats | None = attrs.field(default=None, converter=frozen_or_none)
+    """The sensor's own velocity, for rates. At rest if left out."""
+
+    def __attrs_post_init__(self) -> None:
+        if self.position is None:
+            return
+        shapes = ((3,),) if "elevation" in self.columns else ((2,), (3,))
+        if self.position.shape not in shapes:
+            wanted = "x, y, z" if len(shapes) == 1 else "x, y (, z)"
+            raise InputError(f"position must be {wanted}; got {self.position.tolist()}")
+        for name in ("position", "velocity", "reference", "reference_velocity"):
+            if (vector := getattr(self, name, None)) is not None:
+                require_shape(vector, self.position.shape, name)
+                require_finite(vector, name)
+
+    @property
+    def size(self) -> int:
+        return len(self.columns)
+
+    @property
+    def observed(self) -> tuple[int, ...]:
+        space = 2 if self.position is None else len(self.position)
+        has_rate = any(_QUANTITIES[column] == RATE for column in self.columns)
+        return tuple(range(0, 2 * space, 1 if has_rate else 2))
+
+    def at(self, pose: Pose) -> Self:
+        velocity = self.velocity if pose.velocity is None else pose.velocity
+        return attrs.evolve(self, position=pose.position, velocity=velocity)
+
+    def rows(self) -> Rows:
+        """The model as the kernels read it."""
+        if self.position is None:
+            raise InputError("it has no position and no pose was given")
+        rows = np.zeros(self.size, ROW)
+        rows["quantity"] = [_QUANTITIES[column] for column in self.columns]
+        rows["space"] = space = len(self.position)
+        rows["scale"] = 1.0
+        rows["site"][:, :space] = self.position
+        if self.velocity is not None:
+            rows["site_velocity"][:, :space] = self.velocity
+        return rows
+
+    def measure(self, states: Floats, /) -> Floats:
+        return measure_states(self.rows(), states)[0]
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class _Angular(Sited):
+    angles: str = attrs.field(default="radians", validator=one_of("radians", "degrees"))
+    """The unit of every angle of this sensor: measurements, noise, bounds and heading."""
+    bearing_from: str = attrs.field(default="east", validator=one_of("east", "north"))
+    """"east" is anticlockwise from +x, "north" is clockwise from +y."""
+    heading: float = attrs.field(default=0.0, validator=between(-MAGNITUDE))
+    """Subtracted from the bearing."""
+
+    @property
+    def _turn(self) -> float:
+        return 360.0 if self.angles == "degrees" else math.tau
+
+    @property
+    def periods(self) -> Floats:
+        return np.array([self._turn * (_QUANTITIES[name] == BEARING) for name in self.columns])
+
+    def at(self, pose: Pose) -> Self:
+        return attrs.evolve(super().at(pose), heading=pose.heading)
+
+    def rows(self) -> Rows:
+        rows, per_radian = super().rows(), self._turn / math.tau
+        bearing, from_north = rows[0], self.bearing_from == "north"
+        bearing["scale"] = -per_radian if from_north else per_radian
+        bearing["offset"] = from_north * self._turn / 4 - self.heading
+        bearing["period"] = self._turn
+        if "elevation" in self.columns:
+            rows[1]["scale"] = per_radian
+        if "range" in self.columns:
+            place = self.columns.index("range")
+            rows["near"] = 0.5 * math.sqrt(self.noise[place, place])
+        return rows
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class _TwoSites(Sited):
+    _sign: ClassVar[float]
+
+    reference: Floats = attrs.field(converter=frozen)
+    """The second site: the other receiver, or the transmitter."""
+
+    def rows(self) -> Rows:
+        rows = super().rows()
+        rows["second_sign"] = self._sign
+        rows["second"][:, : len(self.reference)] = self.reference
+        return rows
+
+
+@attrs.frozen(eq=False)
+class Bearing(_Angular):
+    """Bearing alone."""
+
+    columns = ("bearing",)
+
+
+@attrs.frozen(eq=False)
+class BearingRange(_Angular):
+    """Bearing and range."""
+
+    columns = ("bearing", "range")
+
+
+@attrs.frozen(eq=False)
+class BearingRangeRate(_Angular):
+    """Bearing, range and range rate."""
+
+    columns = ("bearing", "range", "range_rate")
+
+
+@attrs.frozen(eq=False)
+class AzimuthElevation(_Angular):
+    """A direction in 3-D: a bearing, and the angle above the x-y plane."""
+
+    columns = ("azimuth", "elevation")
+
+
+@attrs.frozen(eq=False)
+class AzimuthElevationRange(_Angular):
+    """A direction in 3-D, and slant range."""
+
+    columns = ("azimuth", "elevation", "range")
+
+
+@attrs.frozen(eq=False)
+class AzimuthElevationRangeRate(_Angular):
+    """A direction in 3-D, slant range and range rate."""
+
+    columns = ("azimuth", "elevation", "range", "range_rate")
+
+
+@attrs.frozen(eq=False)
+class Range(Sited):
+    """Distance alone."""
+
+    columns = ("range",)
+
+
+@attrs.frozen(eq=False)
+class RangeRate(Sited):
+    """The rate at which the distance grows."""
+
+    columns = ("range_rate",)
+
+
+@attrs.frozen(eq=False)
+class TDOA(_TwoSites):
+    """The distance to `position` minus the distance to `reference`."""
+
+    columns = ("range_difference",)
+    _sign = -1.0
+
+
+@attrs.frozen(eq=False)
+class BistaticRange(_TwoSites):
+    """The distance to `position` plus the distance to `reference`; no baseline is subtracted."""
+
+    columns = ("bistatic_range",)
+    _sign = 1.0
+
+
+@attrs.frozen(eq=False)
+class FDOA(_TwoSites):
+    """The range rate from `position` minus the range rate from `reference`, as a speed."""
+
+    columns = ("range_rate_difference",)
+    _sign = -1.0
+
+    reference_velocity: Floats | None = attrs.field(
+        default=None, converter=frozen_or_none, kw_only=True
+    )
+    """The velocity of the second site. At rest if left out."""
+
+    def rows(self) -> Rows:
+        rows = super().rows()
+        if self.reference_velocity is not None:
+            rows["second_velocity"][:, : len(self.reference)] = self.reference_velocity
+        return rows

@@ -1,0 +1,102 @@
+"""Measurement models that have no site: a matrix, the position itself, or any function."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from msbirth._checks import Floats, covariance_from, frozen, frozen_or_none, require_finite
+from msbirth._errors import InputError
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class GaussianNoise:
+    """The two ways to give a model's noise. `Sensor` checks them, so that errors can name it."""
+
+    noise_std: Floats | None = attrs.field(default=None, converter=frozen_or_none)
+    """The standard deviation of each entry of the measurement, in its own unit."""
+    covariance: Floats | None = attrs.field(default=None, converter=frozen_or_none)
+    """R in full, instead of `noise_std`."""
+
+    @property
+    def size(self) -> int:
+        """The number of entries in a measurement."""
+        given = self.covariance if self.noise_std is None else self.noise_std
+        return 1 if given is None else len(np.atleast_1d(given))
+
+    @cached_property
+    def noise(self) -> Floats:
+        return covariance_from(self.noise_std, self.covariance, self.size, "noise_std")
+
+
+@attrs.frozen(eq=False)
+class Linear(GaussianNoise):
+    """z = H x + noise."""
+
+    matrix: Floats = attrs.field(converter=frozen)
+    """H, (d, state)."""
+
+    def __attrs_post_init__(self) -> None:
+        if self.matrix.ndim != 2 or not self.matrix.size:
+            raise InputError(f"matrix must have shape (d, state); got {self.matrix.shape}")
+        require_finite(self.matrix, "matrix")
+
+    @property
+    def size(self) -> int:
+        return len(self.matrix)
+
+    @property
+    def observed(self) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(self.matrix.any(axis=0)).tolist())
+
+    def matrix_for(self, dimension: int) -> Floats:
+        if self.matrix.shape[1] != dimension:
+            raise InputError(
+                f"matrix has {self.matrix.shape[1]} columns, but the state has {dimension} entries"
+            )
+        return self.matrix
+
+    def measure(self, states: Floats, /) -> Floats:
+        return states @ self.matrix_for(states.shape[1]).T
+
+
+@attrs.frozen(eq=False)
+class Position(GaussianNoise):
+    """Measures x, y (, z): as many as `noise_std` has entries."""
+
+    @property
+    def size(self) -> int:
+        size = super().size
+        if size not in (2, 3):
+            raise InputError("noise_std must have one entry for each of x, y (, z)")
+        return size
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return ("x", "y", "z")[: self.size]
+
+    @property
+    def observed(self) -> tuple[int, ...]:
+        return (0, 2, 4)[: self.size]
+
+    def matrix_for(self, dimension: int) -> Floats:
+        return np.eye(dimension)[list(self.observed)]
+
+    def measure(self, states: Floats, /) -> Floats:
+        return states[:, list(self.observed)]
+
+
+@attrs.frozen(eq=False)
+class Nonlinear(GaussianNoise):
+    """z = h(x) + noise, for any h written in NumPy."""
+
+    function: Callable[[Floats], Floats]
+    """h, from (n, state) states to (n, d) measurements."""
+    periods: Floats | None = attrs.field(default=None, converter=frozen_or_none, kw_only=True)
+    """The full turn of each entry that is an angle, 0 for the others."""
+    observed: tuple[int, ...] | None = attrs.field(default=None, kw_only=True)
+    """The indices of the state that h reads. Naming them saves work on the rest."""
+
+    def measure(self, states: Floats, /) -> Floats:
+        return self.function(states)

@@ -1,0 +1,70 @@
+"""How a target moves between scans, and between a scan and a measurement's own time."""
+
+import attrs
+import numpy as np
+
+from msbirth import _checks as checks
+from msbirth._checks import Floats
+from msbirth._errors import InputError, blaming
+from msbirth._limits import MAGNITUDE
+
+
+@attrs.frozen(kw_only=True)
+class ConstantVelocity:
+    """Straight motion, disturbed by an acceleration that is drawn anew for each step."""
+
+    acceleration_std: float = attrs.field(validator=checks.between(0))
+    dimensions: int = attrs.field(default=2, validator=checks.between(1, 3, whole=True))
+    """The number of axes."""
+    period: float = attrs.field(default=1.0, validator=checks.between(1 / MAGNITUDE))
+    """The time from one scan to the next."""
+    survival: float = attrs.field(default=0.99, validator=checks.between(0, 1))
+    """The probability that a target lasts one period."""
+
+    def transition(self, elapsed: float, /) -> tuple[Floats, Floats]:
+        size = 2 * self.dimensions
+        matrix, gain = np.eye(size), np.zeros((size, self.dimensions))
+        for axis in range(self.dimensions):
+            matrix[2 * axis, 2 * axis + 1] = elapsed
+            gain[2 * axis : 2 * axis + 2, axis] = elapsed**2 / 2, elapsed
+        return matrix, self.acceleration_std**2 * gain @ gain.T
+
+
+@attrs.frozen(eq=False)
+class LinearMotion:
+    """Any F and Q. Over part of a period, F is raised to that power and Q scaled by it."""
+
+    matrix: Floats = attrs.field(converter=checks.frozen)
+    """F over one period."""
+    noise: Floats = attrs.field(converter=checks.frozen)
+    """Q over one period. It may be singular."""
+    period: float = attrs.field(default=1.0, validator=checks.between(1 / MAGNITUDE), kw_only=True)
+    """The time from one scan to the next."""
+    survival: float = attrs.field(default=0.99, validator=checks.between(0, 1), kw_only=True)
+    """The probability that a target lasts one period."""
+
+    def __attrs_post_init__(self) -> None:
+        with blaming("motion"):
+            shape = (len(np.atleast_1d(self.matrix)),) * 2
+            for name, array in (("matrix", self.matrix), ("noise", self.noise)):
+                checks.require_shape(array, shape, name)
+                checks.require_finite(array, name)
+            slack = 1e-9 * np.abs(self.noise).max()
+            lopsided = np.abs(self.noise - self.noise.T).max() > slack
+            if lopsided or np.linalg.eigvalsh(self.noise).min() < -slack:
+                raise InputError("noise must be symmetric and positive semi-definite")
+
+    def transition(self, elapsed: float, /) -> tuple[Floats, Floats]:
+        periods = elapsed / self.period
+        if periods >= 0 and periods == round(periods):
+            matrix, noise = np.eye(len(self.matrix)), np.zeros_like(self.noise)
+            for _ in range(round(periods)):
+                matrix = self.matrix @ matrix
+                noise = self.matrix @ noise @ self.matrix.T + self.noise
+            return matrix, noise
+        from scipy.linalg import fractional_matrix_power
+
+        power = fractional_matrix_power(self.matrix, periods)
+        if not np.isfinite(power).all() or np.abs(power.imag).max() > 1e-9 * np.abs(power).max():
+            raise InputError(f"motion: matrix has no real power {periods:g}, for a time offset")
+        return np.asarray(power.real, np.float64), abs(periods) * self.noise

@@ -1,0 +1,36 @@
+"""Where a moving sensor is during one scan."""
+
+import attrs
+from numpy.typing import ArrayLike
+
+from msbirth._checks import Floats, frozen, frozen_or_none, require_finite, require_shape
+from msbirth._errors import InputError
+
+
+@attrs.frozen(eq=False)
+class Pose:
+    """A sensor's place and attitude. A plain (x, y, heading) or (x, y, z, heading) serves too."""
+
+    position: Floats = attrs.field(converter=frozen)
+    """x, y (, z)."""
+    heading: float = attrs.field(default=0.0, converter=float)
+    """Subtracted from the bearing, in the sensor's unit and sense of angle."""
+    velocity: Floats | None = attrs.field(default=None, converter=frozen_or_none)
+    """Matters to range rate and FDOA. None keeps the model's own."""
+
+    def __attrs_post_init__(self) -> None:
+        if self.position.shape not in ((2,), (3,)):
+            raise InputError(f"a pose's position must be x, y (, z); got {self.position.tolist()}")
+        require_finite(frozen([*self.position, self.heading]), "a pose")
+        if self.velocity is not None:
+            require_shape(self.velocity, self.position.shape, "a pose's velocity")
+            require_finite(self.velocity, "a pose's velocity")
+
+
+def as_pose(pose: Pose | ArrayLike) -> Pose:
+    if isinstance(pose, Pose):
+        return pose
+    values = frozen(pose)
+    if values.shape not in ((3,), (4,)):
+        raise InputError(f"a pose must be x, y (, z), heading; got {values.tolist()}")
+    return Pose(values[:-1], values[-1])

@@ -1,0 +1,87 @@
+"""Where new targets appear, and how fast they move."""
+
+import math
+from functools import cached_property
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from msbirth import _checks as checks
+from msbirth._checks import Floats
+from msbirth._errors import InputError, blaming
+
+
+def log_normal(states: Floats, mean: Floats, covariance: Floats) -> Floats:
+    factor = np.linalg.cholesky(covariance)
+    whitened = (states - mean) @ np.linalg.inv(factor).T
+    log_scale = np.log(np.diagonal(factor)).sum() + 0.5 * len(mean) * math.log(math.tau)
+    return np.asarray(-0.5 * (whitened**2).sum(axis=1) - log_scale)
+
+
+@attrs.frozen(eq=False, init=False)
+class GaussianPrior:
+    """A Gaussian over the whole state, given by `std` or by `covariance`."""
+
+    mean: Floats
+    covariance: Floats
+
+    def __init__(
+        self, mean: ArrayLike, std: ArrayLike | None = None, *, covariance: ArrayLike | None = None
+    ) -> None:
+        with blaming("prior"):
+            centre = checks.frozen(mean)
+            if centre.ndim != 1 or not centre.size:
+                raise InputError(f"mean must have shape (state,); got {centre.shape}")
+            checks.require_finite(centre, "mean")
+            given = checks.frozen_or_none(std), checks.frozen_or_none(covariance)
+            self.__attrs_init__(centre, checks.covariance_from(*given, len(centre), "std"))
+
+    def log_density(self, states: Floats, /) -> Floats:
+        return log_normal(states, self.mean, self.covariance)
+
+    def sample(self, count: int, generator: np.random.Generator) -> Floats:
+        """(count, state) draws."""
+        return generator.multivariate_normal(self.mean, self.covariance, count, method="cholesky")
+
+
+@attrs.frozen(eq=False)
+class UniformPrior:
+    """Position uniform in a box, and zero-mean Gaussian velocity."""
+
+    region: Floats = attrs.field(converter=checks.frozen)
+    """[low, high] for each of x, y (, z)."""
+    velocity_std: Floats = attrs.field(converter=checks.frozen)
+    """One value for all axes, or one for each."""
+
+    def __attrs_post_init__(self) -> None:
+        with blaming("prior"):
+            checks.require_bounds(self.region, "region")
+            checks.require_finite(self.region, "region")
+            if len(self.region) > 3:
+                raise InputError(f"region must have at most 3 axes; got {len(self.region)}")
+            checks.covariance_from(self.velocity_std, None, len(self.region), "velocity_std")
+
+    @cached_property
+    def mean(self) -> Floats:
+        return checks.frozen(np.kron(self.region.mean(axis=1), [1, 0]))
+
+    @cached_property
+    def covariance(self) -> Floats:
+        variances = np.empty(2 * len(self.region))
+        variances[::2] = (self.region[:, 1] - self.region[:, 0]) ** 2 / 12
+        variances[1::2] = self.velocity_std**2
+        return checks.frozen(np.diag(variances))
+
+    def log_density(self, states: Floats, /) -> Floats:
+        low, high = self.region.T
+        inside = ((low <= states[:, ::2]) & (states[:, ::2] <= high)).all(axis=1)
+        velocity = log_normal(states[:, 1::2], self.mean[1::2], self.covariance[1::2, 1::2])
+        return np.where(inside, velocity - np.log(high - low).sum(), -np.inf)
+
+    def sample(self, count: int, generator: np.random.Generator) -> Floats:
+        """(count, state) draws."""
+        shape = (count, len(self.region))
+        positions = generator.uniform(self.region[:, 0], self.region[:, 1], shape)
+        velocities = generator.normal(0, self.velocity_std, shape)
+        return np.stack([positions, velocities], axis=2).reshape(count, 2 * len(self.region))

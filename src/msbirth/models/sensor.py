@@ -1,0 +1,195 @@
+"""A sensor: a measurement model with its detection probability, coverage and clutter."""
+
+from functools import cached_property
+from typing import Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from msbirth import _checks as checks
+from msbirth._checks import Floats
+from msbirth._errors import InputError, blaming
+from msbirth.models.geometric import Sited
+from msbirth.models.measurement import Linear, Position
+from msbirth.models.pose import Pose, as_pose
+from msbirth.models.protocols import Clutter, Detection, MeasurementModel
+from msbirth.models.rows import Rows, measure_states
+
+_DIFFERENCE_STEP = 1e-6
+
+
+@attrs.frozen(eq=False)
+class UniformClutter:
+    """False alarms spread evenly. A measurement just outside the bounds has the same intensity."""
+
+    rate: float = attrs.field(validator=checks.between(0))
+    """The expected number of false alarms a scan."""
+    bounds: Floats = attrs.field(converter=checks.frozen)
+    """One [low, high] pair for each entry of the measurement."""
+
+    def __attrs_post_init__(self) -> None:
+        checks.require_bounds(self.bounds, "clutter bounds")
+        checks.require_finite(self.bounds, "clutter bounds")
+
+    @cached_property
+    def log_volume(self) -> float:
+        return float(np.log(self.bounds[:, 1] - self.bounds[:, 0]).sum())
+
+    def __call__(self, measurements: Floats, /) -> Floats:
+        return np.full(len(measurements), self.rate * np.exp(-self.log_volume))
+
+
+@attrs.frozen(eq=False)
+class Sensor:
+    """One source of detections. Its methods take one whole state or measurement a row."""
+
+    name: str
+    """Stands in errors, reports and files."""
+    model: MeasurementModel
+    detection: float | Detection = attrs.field(kw_only=True)
+    """p_D: a constant, or a function of the state."""
+    clutter: Clutter = attrs.field(kw_only=True)
+    """κ: a `UniformClutter`, or a function of the measurement."""
+    coverage: Floats | None = attrs.field(
+        default=None, converter=checks.frozen_or_none, kw_only=True
+    )
+    """[low, high] for each entry of the noise-free measurement. Outside, p_D is 0."""
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise InputError(f"a sensor's name must be text, and not empty; got {self.name!r}")
+        with blaming(f"sensor {self.name!r}"):
+            if not (hasattr(self.model, "measure") and hasattr(self.model, "noise")):
+                raise InputError("model must have `noise` and `measure(states)`")
+            checks.cholesky(self.noise, "noise covariance")
+            checks.require_shape(self.periods, (self.size,), "periods")
+            if not callable(self.detection):
+                checks.require_number(self.detection, 0, 1, "detection probability")
+            if isinstance(self.clutter, UniformClutter):
+                checks.require_shape(self.clutter.bounds, (self.size, 2), "clutter bounds")
+            elif not callable(self.clutter):
+                raise InputError("clutter must be a UniformClutter or a function of measurements")
+            if self.coverage is not None:
+                checks.require_shape(self.coverage, (self.size, 2), "coverage")
+                checks.require_bounds(self.coverage, "coverage")
+                checks.require_finite(self.coverage[self.periods > 0], "coverage of an angle")
+
+    @cached_property
+    def noise(self) -> Floats:
+        """R, (d, d)."""
+        return checks.frozen(np.atleast_2d(self.model.noise))
+
+    @cached_property
+    def size(self) -> int:
+        """d, the number of entries in a measurement."""
+        return len(self.noise)
+
+    @cached_property
+    def periods(self) -> Floats:
+        """The full turn of each entry that is an angle, 0 for the others."""
+        periods = getattr(self.model, "periods", None)
+        return checks.frozen(np.zeros(self.size) if periods is None else periods)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The name of each entry in a detections file: the model's own, or z1, z2 and so on."""
+        named = getattr(self.model, "columns", None)
+        return tuple(named or (f"z{entry + 1}" for entry in range(self.size)))
+
+    @cached_property
+    def _rows(self) -> Rows | None:
+        """The compiled form of a built-in sited model; a subclass that measures anew has none."""
+        model = self.model
+        if isinstance(model, Sited) and type(model).measure is Sited.measure:
+            with blaming(f"sensor {self.name!r}"):
+                return model.rows()
+        return None
+
+    def _matrix(self, dimension: int) -> Floats | None:
+        """H, if the model is a built-in linear one."""
+        model = self.model
+        if type(model) is Linear or type(model) is Position:
+            return model.matrix_for(dimension)
+        return None
+
+    def at(self, pose: Pose | ArrayLike | None) -> Self:
+        """This sensor at a pose. None leaves it where it is."""
+        if pose is None:
+            return self
+        with blaming(f"sensor {self.name!r}"):
+            if not hasattr(self.model, "at"):
+                raise InputError("a pose was given, but its model has no site to move")
+            model = self.model.at(as_pose(pose))
+        return attrs.evolve(self, model=model)
+
+    def measure(self, states: Floats) -> Floats:
+        """The (n, d) noise-free measurements."""
+        if self._rows is not None:
+            return measure_states(self._rows, states)[0]
+        with blaming(f"sensor {self.name!r}"):
+            predicted = checks.numbers(self.model.measure(states), "what its model measures")
+            if self.size == 1 and predicted.ndim == 1:
+                predicted = predicted[:, None]
+            checks.require_shape(predicted, (len(states), self.size), "what its model measures")
+            if np.isnan(predicted).any():
+                state = states[np.isnan(predicted).any(axis=1)][0]
+                raise InputError(f"its model measures NaN at the state {state.tolist()}")
+        return predicted
+
+    def linearize(self, states: Floats, scale: ArrayLike = 1.0) -> tuple[Floats, Floats]:
+        """The (n, d) noise-free measurements and their (n, d, state) Jacobians.
+
+        A NumPy model is differenced in steps of a millionth of `scale`, the spread of each entry
+        of the state. An entry whose scale is 0 is taken to have no effect.
+        """
+        if self._rows is not None:
+            return measure_states(self._rows, states)
+        count, dimension = states.shape
+        if (matrix := self._matrix(dimension)) is not None:
+            return states @ matrix.T, np.repeat(matrix[None], count, axis=0)
+        scales = np.broadcast_to(checks.numbers(scale), (dimension,))
+        varied = np.flatnonzero(scales)
+        steps = np.maximum(_DIFFERENCE_STEP * scales[varied], 1e-11 * np.abs(states[:, varied]))
+        shifts = steps.T[:, :, None] * np.eye(dimension)[varied, None]
+        points = np.concatenate([states[None], states + shifts, states - shifts])
+        values = self.measure(points.reshape(-1, dimension)).reshape(len(points), count, self.size)
+        ahead, behind = np.split(values[1:], 2)
+        jacobians = np.zeros((count, self.size, dimension))
+        slopes = self.residuals(ahead, behind) / (2 * steps.T[:, :, None])
+        jacobians[:, :, varied] = slopes.transpose(1, 2, 0)
+        return values[0], jacobians
+
+    def residuals(self, measured: Floats, predicted: Floats) -> Floats:
+        """`measured - predicted`, broadcast, with each angle wrapped to within half a turn."""
+        difference = measured - predicted
+        for entry in np.flatnonzero(self.periods):
+            period = self.periods[entry]
+            difference[..., entry] -= period * np.rint(difference[..., entry] / period)
+        return difference
+
+    def detection_probability(self, states: Floats) -> Floats:
+        """The (n,) values of p_D, coverage included."""
+        if callable(self.detection):
+            with blaming(f"sensor {self.name!r}"):
+                probability = checks.numbers(self.detection(states), "detection probability")
+                checks.require_shape(probability, (len(states),), "detection probability")
+                checks.require_probabilities(probability, "detection")
+        else:
+            probability = np.full(len(states), float(self.detection))
+        if self.coverage is None:
+            return probability
+        low, high = self.coverage.T
+        predicted = np.array(self.measure(states))
+        for entry in np.flatnonzero(self.periods):
+            predicted[:, entry] = low[entry] + (predicted[:, entry] - low[entry]) % self.periods[entry]
+        return np.where(((low <= predicted) & (predicted <= high)).all(axis=1), probability, 0.0)
+
+    def clutter_intensity(self, measurements: Floats) -> Floats:
+        """The (m,) values of κ."""
+        with blaming(f"sensor {self.name!r}"):
+            intensity = checks.numbers(self.clutter(measurements), "clutter intensity")
+            checks.require_shape(intensity, (len(measurements),), "clutter intensity")
+            if not ((intensity >= 0) & (intensity < np.inf)).all():
+                raise InputError("clutter intensity must be finite and not negative, without NaN")
+        return intensity
