@@ -1,0 +1,1 @@
+"""ψ̄ and the birth density of a tuple. Leave the choice to the preset unless you need particles."""

@@ -1,0 +1,1 @@
+"""From weights of tuples to probabilities of existence. `Posterior` is the calibrated rule."""

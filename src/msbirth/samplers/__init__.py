@@ -1,0 +1,1 @@
+"""Which tuples are looked at. `Seeded` finds every target; `Gibbs` is the paper's."""

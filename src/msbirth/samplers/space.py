@@ -1,0 +1,110 @@
+"""The tuples that are left to a sampler once measurements are filtered and pairs gated."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from msbirth._checks import Bools, Ints
+from msbirth._jit import inline, kernel, routine
+from msbirth.models.scan import Scan
+
+
+@attrs.frozen(eq=False)
+class AllowedPairs:
+    """A gate's answer. Two measurements may share a tuple if they are listed or either is exempt."""
+
+    pairs: Ints
+    """(n, 2) measurement numbers. Order within a pair, and repeats, do not matter."""
+    exempt: Bools | None = None
+    """A mask of the measurements that this gate has no opinion on."""
+
+
+class Restriction(NamedTuple):
+    """A `TupleSpace` as the kernels read it."""
+
+    starts: Ints  # (sensors + 1,) as in the scan
+    kept: Bools  # (measurements,)
+    exempt: Bools  # (gates, measurements)
+    partner_starts: Ints  # (gates, measurements + 1) into `partners`
+    partners: Ints  # each measurement's allowed partners, in rising order
+
+
+@attrs.frozen(eq=False)
+class TupleSpace:
+    """The tuples of a scan whose measurements are all kept and whose pairs pass every gate."""
+
+    scan: Scan
+    kept: Bools
+    """A mask over the measurements' numbers."""
+    gates: Sequence[AllowedPairs] = ()
+
+    def admits(self, tuples: Ints) -> Bools:
+        """Which of (n, sensors) tuples lie in the space."""
+        admitted = np.empty(len(tuples), np.bool_)
+        _admit(self._restriction, self.scan._checked(tuples), admitted)
+        return admitted
+
+    @cached_property
+    def _restriction(self) -> Restriction:
+        size = self.scan.size
+        exempt = np.zeros((len(self.gates), size), np.bool_)
+        partner_starts = np.zeros((len(self.gates), size + 1), np.int64)
+        partners = np.empty(0, np.int64)
+        for index, gate in enumerate(self.gates):
+            if gate.exempt is not None:
+                exempt[index] = gate.exempt
+            first, second = np.asarray(gate.pairs, np.int64).reshape(-1, 2).T
+            keys = np.unique(np.concatenate([first * size + second, second * size + first]))
+            partner_starts[index] = len(partners) + keys.searchsorted(np.arange(size + 1) * size)
+            partners = np.concatenate([partners, keys % max(size, 1)])
+        kept = self.kept & (self.scan.association < 1)
+        return Restriction(self.scan.starts.copy(), kept, exempt, partner_starts, partners)
+
+
+@inline
+def may_join(restriction: Restriction, entries: Ints, sensor: int, number: int) -> bool:
+    """Whether a measurement of `sensor` is allowed beside the tuple's other sensors' entries."""
+    if not restriction.kept[number]:
+        return False
+    return len(restriction.exempt) == 0 or _passes_gates(restriction, entries, sensor, number)
+
+
+@routine
+def _passes_gates(restriction: Restriction, entries: Ints, sensor: int, number: int) -> bool:
+    for gate in range(len(restriction.exempt)):
+        if restriction.exempt[gate, number]:
+            continue
+        place = restriction.partner_starts[gate, number]
+        end = restriction.partner_starts[gate, number + 1]
+        for other in range(len(entries)):
+            partner = restriction.starts[other] + entries[other] - 1
+            if other == sensor or entries[other] == 0 or restriction.exempt[gate, partner]:
+                continue
+            above = end
+            while place < above:
+                middle = (place + above) // 2
+                if restriction.partners[middle] < partner:
+                    place = middle + 1
+                else:
+                    above = middle
+            if place == end or restriction.partners[place] != partner:
+                return False
+    return True
+
+
+@routine
+def is_admitted(restriction: Restriction, entries: Ints) -> bool:
+    for sensor in range(len(entries)):
+        number = restriction.starts[sensor] + entries[sensor] - 1
+        if entries[sensor] and not may_join(restriction, entries, sensor, number):
+            return False
+    return True
+
+
+@kernel
+def _admit(restriction: Restriction, tuples: Ints, admitted: Bools) -> None:
+    for index in range(len(tuples)):
+        admitted[index] = is_admitted(restriction, tuples[index])
