@@ -1,0 +1,52 @@
+"""The `msbirth` command line.
+
+Each command is the attribute `command` of the module of its name. A module imports NumPy and Numba
+inside its function, so that help is instant.
+"""
+
+import functools
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import click
+
+from msbirth._errors import unknown
+
+_COMMANDS = ("demo", "birth", "track", "score", "simulate", "ablate", "plugins", "verify")
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for name in _COMMANDS if find_spec(f"{__name__}.{name}")]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return _load(cmd_name) if cmd_name in self.list_commands(ctx) else None
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in _COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
+            ctx.fail(str(unknown("command", args[0], _COMMANDS)))
+        return super().resolve_command(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from msbirth.cli.interrupts import interruptible
+        from msbirth.cli.messages import plain_messages
+
+        with plain_messages(), interruptible():
+            return super().invoke(ctx)
+
+
+@functools.cache
+def _load(name: str) -> click.Command:
+    from msbirth.cli.messages import announcing_compilation
+
+    command: click.Command = import_module(f"{__name__}.{name}").command
+    assert command.callback
+    command.callback = announcing_compilation()(command.callback)
+    return command
+
+
+@click.group("msbirth", cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="msbirth")
+def main() -> None:
+    """Start new tracks from the detections of several sensors."""

@@ -1,0 +1,102 @@
+"""`msbirth birth`: the births of each scan of a recording."""
+
+from collections import Counter, defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from msbirth._errors import blaming
+from msbirth.cli import options
+
+if TYPE_CHECKING:
+    from msbirth import Births
+
+
+@click.command("birth")
+@options.recording
+@options.algorithm
+@options.output("births.csv")
+def command(
+    scene: Path,
+    detections: Path,
+    poses: Path | None,
+    preset: str | None,
+    seed: int | None,
+    output: Path,
+) -> None:
+    """Find the new targets in each scan of a recording.
+
+    SCENE is a TOML file that describes the sensors, and DETECTIONS a CSV file. Each scan is taken
+    alone: a detection counts as new unless an `association` column says otherwise.
+    """
+    from msbirth import AdaptiveBirth, files
+
+    models, totals = files.load_scene(scene), _Totals()
+    with blaming(str(scene)):
+        birth = AdaptiveBirth.from_scene(models, preset, seed=seed)
+    with (
+        files.read_scans(models, detections, poses) as scans,
+        files.births_writer(output, models) as write,
+        options.progress(len(scans), "scan") as bar,
+    ):
+        for scan in scans.occupied():
+            if scan.size:
+                with blaming(f"{detections}, the scan at time {scan.time}"):
+                    born = birth(
+                        scan.measurements,
+                        scan.association,
+                        scan.number,
+                        scan.poses,
+                        offsets=scan.offsets,
+                        noise=scan.noise,
+                    )
+                write(scan.time, born)
+                totals.add(scan.size, born)
+            bar.update(scan.number + 1 - bar.n)
+    options.say(totals.summary(len(scans), output), output)
+
+
+class _Totals:
+    """The reports of all scans, summed."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._removed: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self._seconds: defaultdict[str, float] = defaultdict(float)
+        self._expected = self._total_seconds = 0.0
+
+    def add(self, measurements: int, born: "Births") -> None:
+        report = born.report
+        self._counts["measurements"] += measurements
+        self._counts["components"] += len(born)
+        self._counts["evaluations"] += report.evaluations
+        self._counts["tuples"] += report.sampled
+        self._counts["approximated"] += report.approximated
+        self._expected += float(born.existence.sum())
+        self._total_seconds += report.seconds
+        for stage in report.stages:
+            self._seconds[stage.name] += stage.seconds
+            if stage.unit:
+                self._removed[stage.name][stage.unit] += stage.removed
+
+    def summary(self, scans: int, output: Path) -> str:
+        counts, width = self._counts, max(map(len, [*self._seconds, "total"]))
+        lines = [f"Read {counts['measurements']:,} detections in {scans:,} scans."]
+        for name, seconds in self._seconds.items():
+            effects = ", ".join(
+                f"{'saved' if unit == 'evaluations' else 'removed'} {count:,} {unit}"
+                for unit, count in self._removed[name].items()
+            )
+            lines.append(f"  {name:<{width}} {seconds:8.3f} s  {effects}".rstrip())
+        lines.append(
+            f"  {'total':<{width}} {self._total_seconds:8.3f} s  "
+            f"weighed {counts['tuples']:,} tuples with {counts['evaluations']:,} evaluations"
+        )
+        if counts["approximated"]:
+            lines.append(f"A bound on work approximated {counts['approximated']:,} of the scans.")
+        lines.append(
+            f"Wrote {counts['components']:,} components to {output}; "
+            f"their existence sums to {self._expected:,.1f}."
+        )
+        return "\n".join(lines)

@@ -1,0 +1,88 @@
+"""The times of the scans, recovered from times that jitter about them."""
+
+import math
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from typing import Self
+
+import attrs
+import numpy as np
+
+from msbirth._checks import Floats, Ints
+from msbirth.files.problems import Place
+from msbirth.files.rows import Rows
+
+_LARGEST_JITTER = 0.45  # of a period
+_LEAST_AGREEMENT = 0.2  # the length of the mean phase; even jitter of ±0.4 periods gives 0.23
+_MOST_DECIMALS = 9
+_MANY_SCANS = 8
+
+
+@attrs.frozen
+class Grid:
+    """Scan n is at `origin + n * period`."""
+
+    origin: Decimal
+    period: Decimal
+    decimals: int = 30
+    """What the file rounds its times to, where the period has more: 1/30 s as 0.033, 0.067."""
+
+    def scans(self, times: Floats) -> Ints:
+        """The number of the nearest scan."""
+        return np.rint((times - float(self.origin)) / float(self.period)).astype(np.int64)
+
+    def lateness(self, times: Floats) -> Floats:
+        """Each time minus its scan's."""
+        return times - float(self.origin) - self.scans(times) * float(self.period)
+
+    def time(self, scan: int) -> float:
+        return round(float(self.origin + scan * self.period), self.decimals)
+
+    def starting_at(self, time: float) -> Self:
+        first = int(self.scans(np.array(time)))
+        return attrs.evolve(self, origin=self.origin + first * self.period)
+
+
+def fit_grid(blocks: Callable[[], Iterable[Rows]], period: float, place: Place) -> Grid:
+    """The grid that the rows' times jitter about: the roundest one that fits them."""
+    step = Decimal(repr(period))
+    grid = Grid(Decimal(repr(float(next(iter(blocks()))["time"][0]))), step)
+    count, pull = 0, 0j
+    for rows in blocks():
+        count += len(rows)
+        pull += np.exp(1j * math.tau * grid.lateness(rows["time"]) / period).sum()
+    centre = float(grid.origin) + period * float(np.angle(pull)) / math.tau
+    grid = Grid(Decimal(repr(centre)), step)
+
+    early, late, stride, distinct, decimals = 0.0, 0.0, 0, 0, 0
+    for rows in blocks():
+        times, lateness = rows["time"], grid.lateness(rows["time"])
+        worst = int(np.abs(lateness).argmax())
+        if abs(lateness[worst]) > _LARGEST_JITTER * period or abs(pull) < _LEAST_AGREEMENT * count:
+            raise attrs.evolve(place, line=int(rows["line"][worst])).error(
+                f"the time {float(times[worst])} lies between two scans, for the scene's period "
+                f"is {period:g}; correct the period, or give each row the time of its scan and "
+                "put the remainder in a column time_offset"
+            )
+        early, late = min(early, lateness.min()), max(late, lateness.max())
+        scans = np.unique(grid.scans(times))
+        stride, distinct = math.gcd(stride, int(np.gcd.reduce(scans))), distinct + len(scans)
+        while decimals <= _MOST_DECIMALS and (np.round(times, decimals) != times).any():
+            decimals += 1
+    if stride > 1 and distinct >= _MANY_SCANS:
+        place.warn(
+            f"only one scan in {stride} has rows; check the scene's period of {period:g}, and "
+            "give the unit in the title if it is not seconds, as in 'time (ms)'"
+        )
+    slack = (late - early) / 4 + 2 * math.ulp(abs(centre) + period)
+    origin = _roundest(centre, centre + early - slack, centre + late + slack, step)
+    rounded = decimals <= _MOST_DECIMALS and late - early < 10.0**-decimals < period / 2
+    return Grid(origin, step, decimals) if rounded and late > early else Grid(origin, step)
+
+
+def _roundest(centre: float, low: float, high: float, period: Decimal) -> Decimal:
+    """A multiple of the period between the bounds, or else the number with the fewest decimals."""
+    exact = Decimal(repr(centre))
+    candidates = [round(exact / period) * period]
+    candidates += [Decimal(repr(round(centre, decimals))) for decimals in range(16)]
+    return next((time for time in candidates if low <= float(time) <= high), exact)

@@ -1,0 +1,116 @@
+"""Writing a scene file that `load_scene` reads back."""
+
+import inspect
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import tomli_w
+
+from msbirth._errors import InputError, blaming
+from msbirth._registry import installed_plugins
+from msbirth._scene import Scene
+from msbirth.files.output import atomic_output
+from msbirth.files.problems import FilePath
+from msbirth.files.scene_reader import CHOICES, MOTIONS, PRIORS, VERSION
+from msbirth.models.sensor import Sensor, UniformClutter
+
+
+def save_scene(scene: Scene, path: FilePath) -> None:
+    """Write a scene as TOML. One that holds a Python function cannot be written."""
+    motion = _model(scene.motion, MOTIONS)
+    document = {
+        "version": VERSION,
+        "scan": {"period": motion.pop("period")},
+        "motion": motion,
+        "birth": {
+            "rate": float(scene.rate),
+            "max_existence": float(scene.max_existence),
+            "prior": _model(scene.prior, PRIORS),
+        },
+        "algorithm": _algorithm(scene),
+        "sensor": [_sensor(sensor) for sensor in scene.sensors],
+    }
+    with atomic_output(path) as stream:
+        stream.write(_with_arrays_inline(tomli_w.dumps(document)).encode())
+
+
+def _with_arrays_inline(text: str) -> str:
+    """tomli-w gives each number a line. It escapes the line ends in strings, so those are safe."""
+    return re.sub(r",\n +", ", ", re.sub(r"(?<=\[)\n +|,\n *(?=\])", "", text))
+
+
+def _model(model: object, models: Mapping[str, type]) -> dict[str, Any]:
+    for name, kind in models.items():
+        if type(model) is kind:
+            return {"model": name, **_settings(model)}
+    raise InputError(f"a scene file cannot hold a {type(model).__name__}")
+
+
+def _sensor(sensor: Sensor) -> dict[str, Any]:
+    with blaming(f"sensor {sensor.name!r}"):
+        if callable(sensor.detection) or not isinstance(sensor.clutter, UniformClutter):
+            raise InputError("a scene file holds only a constant detection and uniform clutter")
+        coverage = {} if sensor.coverage is None else {"coverage": sensor.coverage.tolist()}
+        return {
+            "name": sensor.name,
+            "model": _registered_name(sensor.model, "models"),
+            **_settings(sensor.model),
+            "detection": float(sensor.detection),
+            "clutter_rate": float(sensor.clutter.rate),
+            "clutter_bounds": sensor.clutter.bounds.tolist(),
+            **coverage,
+        }
+
+
+def _algorithm(scene: Scene) -> dict[str, Any]:
+    table: dict[str, Any] = {"preset": scene.preset, "seed": int(scene.seed)}
+    for key, kind in CHOICES.items():
+        if (given := getattr(scene, key)) is not None:
+            table[key] = _choice(given, kind)
+    if scene.enhancements is not None:
+        table["enhancements"] = [_choice(given, "enhancements") for given in scene.enhancements]
+    return table
+
+
+def _choice(given: object, kind: str) -> str | dict[str, Any]:
+    if isinstance(given, str):
+        return given
+    return {"name": _registered_name(given, kind), **_settings(given)}
+
+
+def _registered_name(part: object, kind: str) -> str:
+    package = type(part).__module__.partition(".")[0]
+    for plugin in installed_plugins():
+        # Only the object's own package is imported: a stranger's may be broken.
+        related = plugin.kind == kind and plugin.target.startswith((f"{package}.", f"{package}:"))
+        if related and plugin.load() is type(part):
+            return plugin.name
+    raise InputError(f"{type(part).__name__} is not registered under a name in msbirth.{kind}")
+
+
+def _settings(part: Any) -> dict[str, Any]:
+    """The keyword arguments that build the object again. TOML has no None, so that is left out."""
+    settings = {}
+    for name, parameter in inspect.signature(type(part)).parameters.items():
+        if not hasattr(part, name):
+            if attrs.has(type(part)) and parameter.default is None:
+                continue  # another way to give a field, as `std` is for `covariance`
+            raise InputError(f"{type(part).__name__} does not keep its setting {name!r}")
+        if (value := getattr(part, name)) is not None:
+            settings[name] = _plain(value, name)
+        elif parameter.default is not None:
+            raise InputError(f"a scene file cannot hold the setting {name} = None")
+    return settings
+
+
+def _plain(value: Any, name: str) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item, name) for item in value]
+    if isinstance(value, bool | int | float | str):
+        return value
+    raise InputError(f"a scene file cannot hold the setting {name} = {value!r}")
