@@ -74,15 +74,25 @@ def fit_grid(blocks: Callable[[], Iterable[Rows]], period: float, place: Place) 
             f"only one scan in {stride} has rows; check the scene's period of {period:g}, and "
             "give the unit in the title if it is not seconds, as in 'time (ms)'"
         )
-    slack = (late - early) / 4 + 2 * math.ulp(abs(centre) + period)
-    origin = _roundest(centre, centre + early - slack, centre + late + slack, step)
+    origin = _roundest(centre, early, late, distinct, step)
     rounded = decimals <= _MOST_DECIMALS and late - early < 10.0**-decimals < period / 2
     return Grid(origin, step, decimals) if rounded and late > early else Grid(origin, step)
 
 
-def _roundest(centre: float, low: float, high: float, period: Decimal) -> Decimal:
-    """A multiple of the period between the bounds, or else the number with the fewest decimals."""
-    exact = Decimal(repr(centre))
-    candidates = [round(exact / period) * period]
-    candidates += [Decimal(repr(round(centre, decimals))) for decimals in range(16)]
-    return next((time for time in candidates if low <= float(time) <= high), exact)
+def _roundest(centre: float, early: float, late: float, scans: int, period: Decimal) -> Decimal:
+    """The time of a scan whose rows come from `early` to `late` about their mean, `centre`.
+
+    A multiple of the period or a whole second is taken anywhere near the jitter, which may be a
+    delay and so all on one side. Any other time has to agree with the mean.
+    """
+    exact, spread, noise = Decimal(repr(centre)), late - early, 4 * math.ulp(centre)
+    near = early - spread / 4 - noise, late + spread / 4 + noise
+    error = min(1.5 / math.sqrt(scans), 0.5) * spread + noise + 1e-12 * float(period)
+    candidates = [(round(exact / period) * period, *near), (Decimal(round(exact)), *near)]
+    candidates += [(Decimal(repr(round(centre, places))), -error, error) for places in range(16)]
+    for time, low, high in candidates:
+        shift = float(time - exact)
+        moves_no_row = max(late - shift, shift - early) < 0.49 * float(period)
+        if low <= shift <= high and moves_no_row:
+            return time
+    return exact

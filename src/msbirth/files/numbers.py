@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from msbirth._checks import Floats
 from msbirth._limits import MAGNITUDE
-from msbirth.files.problems import Place, quoted
+from msbirth.files.problems import quoted
 from msbirth.files.table import Block, Column, Table
 from msbirth.files.units import EXAMPLES, find_unit
 
@@ -24,26 +24,24 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 class Numbers:
-    """Reads the numeric `columns` of one table, which share one decimal mark."""
+    """Reads the numeric `columns` of one table. Each keeps to one decimal mark."""
 
     def __init__(self, table: Table, columns: Sequence[Column | None]) -> None:
         self._table = table
         self._columns = [column for column in columns if column]
-        self._mark: str | None = None
+        self._marks: dict[Column, str] = {}
 
     def read(self, block: Block, column: Column, empty: float = math.nan) -> Floats:
         """The column's numbers: `empty` for an empty cell, and NaN for one that says so."""
         cells = block.cells(column)
         text = "\0".join(cells)
-        if self._mark is None and "," in text:
-            self._mark = self._settle_mark()
+        if column not in self._marks and ("," in text or "." in text):
+            self._marks[column] = self._settle_mark(block, column)
+        commas = self._marks.get(column) == ","
         try:
-            if "_" in text or ("." if self._mark == "," else ",") in text:
+            if "_" in text or ("." if commas else ",") in text:
                 raise ValueError("float() would misread it")
-            plain = text.replace(",", ".").split("\0") if self._mark == "," else cells
-            if "" in plain:
-                plain = [cell or str(empty) for cell in plain]
-            values = np.fromiter(map(float, plain), np.float64, len(cells))
+            values = _floats(text.replace(",", ".").split("\0") if commas else cells, empty)
         except ValueError:
             values = np.array([self._one(block, column, *each, empty) for each in enumerate(cells)])
         block.refuse(np.isinf(values), column, "{cell} is not a finite number")
@@ -68,36 +66,50 @@ class Numbers:
             return empty
         if word.casefold() in _ABSENT:
             return math.nan
-        mark = self._mark or "."
+        mark = self._marks.get(column, ".")
         if (value := _number(word, mark)) is not None:
             return value
         cause = "is not a finite number" if "inf" in word.casefold() else "is not a number"
         if _number(word, "," if mark == "." else ".") is not None:
-            cause = f"does not have the decimal {_MARK_NAMES[mark]} of the file's other numbers"
+            cause = f"does not have the decimal {_MARK_NAMES[mark]} of the column's other numbers"
         raise block.place(row, column).error(f"{quoted(cell)} {cause}")
 
-    def _settle_mark(self) -> str:
-        """The mark of the first number in the file that can be read in one way only."""
-        for _, _, marks in self._marked_cells():
-            if len(marks) == 1:
-                return marks[0]
-        if self._table.header.delimiter == ";":
-            return ","
-        for place, cell, marks in self._marked_cells():
-            if marks and "," in cell:
-                raise place.error(
-                    f"the comma in {quoted(cell)} could mark decimals or thousands, and no other "
-                    "number settles it; save the file with decimal points and no grouping"
+    def _settle_mark(self, current: Block, column: Column) -> str:
+        """The mark of a number that reads one way only: in this column, or else in the others."""
+        if mark := _shown_mark(current.cells(column)):
+            return mark
+        shown: dict[Column, str | None] = dict.fromkeys(self._columns)
+        for block in self._table.blocks():
+            shown = {each: mark or _shown_mark(block.cells(each)) for each, mark in shown.items()}
+            if mark := shown[column]:
+                return mark
+        if len(marks := {mark for mark in shown.values() if mark}) == 1:
+            return marks.pop()
+        for row, cell in enumerate(current.cells(column)):
+            if len(_possible_marks(cell)) == 2 and (marks or "," in cell):
+                if not marks and self._table.header.delimiter == ";":
+                    return ","
+                raise current.place(row, column).error(
+                    f"the mark in {quoted(cell)} could be for decimals or for thousands, and the "
+                    "other numbers do not settle it; save them with decimal points, not grouped"
                 )
         return "."
 
-    def _marked_cells(self) -> Iterator[tuple[Place, str, list[str]]]:
-        for block in self._table.blocks():
-            for row, cells in enumerate(zip(*map(block.cells, self._columns), strict=True)):
-                for column, cell in zip(self._columns, cells, strict=True):
-                    if "," in cell or "." in cell:
-                        marks = [mark for mark in ".," if _number(cell.strip(), mark) is not None]
-                        yield block.place(row, column), cell, marks
+
+def _floats(cells: list[str], empty: float) -> Floats:
+    if cells[0] == cells[1 % len(cells)] or not all(cells):  # times repeat, and so do blanks
+        parsed = {cell: float(cell or empty) for cell in set(cells)}
+        return np.fromiter(map(parsed.__getitem__, cells), np.float64, len(cells))
+    return np.fromiter(map(float, cells), np.float64, len(cells))
+
+
+def _possible_marks(cell: str) -> list[str]:
+    marked = "," in cell or "." in cell
+    return [mark for mark in ".," if marked and _number(cell.strip(), mark) is not None]
+
+
+def _shown_mark(cells: list[str]) -> str | None:
+    return next((marks[0] for marks in map(_possible_marks, cells) if len(marks) == 1), None)
 
 
 def _number(word: str, mark: str) -> float | None:

@@ -175,7 +175,7 @@ class Recording:
         rows = np.concatenate(parts)
         keys = self._grid.scans(rows["time"]) * len(self._sensors) + rows["sensor"]
         order = np.lexsort((rows["line"], rows["kind"], keys))
-        return _Sorted(rows[order], keys[order])
+        return _Sorted(rows.take(order), keys[order])
 
     def _place(self, row: np.void, column: str | None = None) -> Place:
         return Place(self._files[int(row["kind"] == POSE)], int(row["line"]), column)

@@ -5,6 +5,7 @@ memory, and so does one that is reversed or nearly in order. A shuffled one is l
 """
 
 from collections.abc import Callable, Iterator
+from heapq import heappop, heappush
 from tempfile import SpooledTemporaryFile
 from threading import Lock
 from weakref import finalize
@@ -47,18 +48,30 @@ class Spool:
     def in_order(
         self, scan_of: Callable[[Floats], Ints], check: Callable[[list[Rows]], None]
     ) -> Iterator[list[Rows]]:
-        """Batches of whole scans, in order. `check` sees a scan that grows over many blocks."""
+        """Batches of whole scans, in order.
+
+        `check` sees the rows of a scan that begins many blocks, before all of them are loaded.
+        """
         firsts = [int(scan_of(block.ends["time"])[0]) for block in self.blocks]
         order = sorted(range(len(firsts)), key=firsts.__getitem__)
         horizons = [*(firsts[index] for index in order[1:]), np.iinfo(np.int64).max]
-        waiting: list[tuple[Ints, Rows]] = []
+        waiting: list[tuple[int, int, Ints, Rows]] = []
+        growing: list[Rows] = []
         for index, horizon in zip(order, horizons, strict=False):
             rows = self.load(self.blocks[index])
             scans = scan_of(rows["time"])
             by_scan = np.argsort(scans, kind="stable")
-            waiting.append((scans[by_scan], rows[by_scan]))
-            check([rows[: scans.searchsorted(firsts[index], "right")] for scans, rows in waiting])
-            cuts = [(scans, rows, scans.searchsorted(horizon)) for scans, rows in waiting]
-            waiting = [(scans[cut:], rows[cut:]) for scans, rows, cut in cuts if cut < len(scans)]
-            if whole := [rows[:cut] for _, rows, cut in cuts if cut]:
-                yield whole
+            scans, rows = scans[by_scan], rows.take(by_scan)
+            heappush(waiting, (firsts[index], index, scans, rows))
+            if horizon == firsts[index]:
+                growing.append(rows[: scans.searchsorted(horizon, "right")])
+                check(growing)
+                continue
+            growing, whole = [], []
+            while waiting and waiting[0][0] < horizon:
+                _, source, scans, rows = heappop(waiting)
+                cut = scans.searchsorted(horizon)
+                whole.append(rows[:cut])
+                if cut < len(scans):
+                    heappush(waiting, (int(scans[cut]), source, scans[cut:], rows[cut:]))
+            yield whole

@@ -7,6 +7,7 @@ other goes through the `csv` module a row at a time.
 import csv
 import re
 import shutil
+import sys
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from difflib import get_close_matches
@@ -167,7 +168,7 @@ class Table:
     def _plain(self, text: str, lines: list[str], first: int) -> Block | None:
         """The block, if each line is a whole row without quotes."""
         delimiter = self.header.delimiter
-        if delimiter == ALIGNED or any(mark in text for mark in ('"', "#", "%", "/", "\ufeff")):
+        if delimiter == ALIGNED or any(mark in text for mark in ('"', "#", "%", "//", "\ufeff")):
             return None
         if set(map(str.count, lines, repeat(delimiter))) != {self._width - 1}:
             return None
@@ -234,12 +235,13 @@ class Table:
         if any(map(str.strip, row[self._width :])):
             hint = "; decimal commas need quotes, or another delimiter"
             raise Place(self.file, number).error(count + hint * (self.header.delimiter == ","))
-        missing = self.header.titles[len(row) :]
         if len(row) == 1:
             raise Place(self.file, number).error(
                 f"{quoted(row[0])} is not a row of {self._width} cells; a comment begins with #"
             )
-        return row[: self._width] + [""] * len(missing)
+        if any(map(str.strip, self.header.titles[len(row) :])):
+            self.warn_once("short", Place(self.file, number), f"{count}; the last count as empty")
+        return (row + [""] * self._width)[: self._width]
 
 
 @contextmanager
@@ -250,13 +252,14 @@ def open_table(
     expected: Collection[str] = (),
 ) -> Iterator[Table]:
     """The table with the `required` columns. Words `expected` in it settle its code page."""
-    source = Path(path)
+    source, piped = Path(path), str(path) == "-"
     with ExitStack() as stack:
-        if not source.is_file():  # a pipe can be read only once
+        if piped or not source.is_file():  # a pipe can be read only once
             source = Path(stack.enter_context(TemporaryDirectory())) / "copy"
-            with Path(path).open("rb") as pipe, source.open("wb") as copy:
+            pipe = sys.stdin.buffer if piped else stack.enter_context(Path(path).open("rb"))
+            with source.open("wb") as copy:
                 shutil.copyfileobj(pipe, copy)
-        yield Table(source, str(path), required, optional, expected)
+        yield Table(source, "standard input" if piped else str(path), required, optional, expected)
 
 
 def _lines(stream: TextIO) -> Iterator[str]:
