@@ -1,6 +1,7 @@
 """Which encoding a text file is in."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Collection
 from contextlib import suppress
@@ -32,6 +33,7 @@ _CODE_PAGES = (
     *("cp850", "cp852", "cp866", "koi8_r", "koi8_u"),
     *(f"iso8859_{part}" for part in (1, 2, 4, 5, 6, 7, 8, 13, 15)),
 )
+_SIGNS = re.compile(r"[(\[][°º][)\]]|[a-z]°(?!\S)|[µμ]s")  # in the units of a header
 _CHUNK = 1 << 16
 _SAMPLE = 1 << 18
 
@@ -81,13 +83,17 @@ def _beyond_ascii(stream: BinaryIO) -> bytes:
 def _code_page(sample: bytes, expected: Collection[str]) -> str:
     words = unicodedata.normalize("NFC", " ".join(expected)).replace(",", " ").replace(";", " ")
     telling = {word for word in words.split() if not word.isascii()}
-    found = {}
+    texts = {}
     for encoding in _CODE_PAGES:
         with suppress(UnicodeDecodeError):
-            text = unicodedata.normalize("NFC", sample.decode(encoding))
-            found[encoding] = sum(len(word) for word in telling if word in text)
+            texts[encoding] = unicodedata.normalize("NFC", sample.decode(encoding))
+    texts["utf-8"] = sample.decode(errors="replace")  # but for a stray byte, as in a comment
+    found = {
+        encoding: (sum(len(word) for word in telling if word in text), bool(_SIGNS.search(text)))
+        for encoding, text in texts.items()
+    }
     best = max(found, key=found.__getitem__)
-    if found[best]:
+    if any(found[best]):
         return best
     from charset_normalizer import from_bytes
 

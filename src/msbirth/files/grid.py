@@ -16,6 +16,7 @@ _LARGEST_JITTER = 0.45  # of a period
 _LEAST_AGREEMENT = 0.2  # the length of the mean phase; even jitter of ±0.4 periods gives 0.23
 _MOST_DECIMALS = 9
 _MANY_SCANS = 8
+_SPREADSHEET_DAYS = (30_000, 70_000)  # how a spreadsheet numbers the days from 1982 to 2091
 
 
 @attrs.frozen
@@ -74,6 +75,8 @@ def fit_grid(blocks: Callable[[], Iterable[Rows]], period: float, place: Place) 
             f"only one scan in {stride} has rows; check the scene's period of {period:g}, and "
             "give the unit in the title if it is not seconds, as in 'time (ms)'"
         )
+    if not stride and late > early and _SPREADSHEET_DAYS[0] < centre < _SPREADSHEET_DAYS[1]:
+        place.warn("all times fall in one scan; if they count days, use the title 'time (days)'")
     origin = _roundest(centre, early, late, distinct, step)
     rounded = decimals <= _MOST_DECIMALS and late - early < 10.0**-decimals < period / 2
     return Grid(origin, step, decimals) if rounded and late > early else Grid(origin, step)

@@ -42,7 +42,7 @@ class SensorNames:
         return np.fromiter(map(self._indices.__getitem__, cells), np.int64, len(cells))
 
     def _find(self, block: Block, column: Column, cell: str) -> int:
-        for reading in (from_text, _unquoted, _as_number):
+        for reading in (from_text, _loosely, _as_number):
             found = [
                 index
                 for index, name in enumerate(self._names)
@@ -56,8 +56,8 @@ class SensorNames:
         raise place.error(unknown("sensor", shortened(cell), self._names))
 
 
-def _unquoted(cell: str) -> str:
-    return from_text(cell).strip("'")
+def _loosely(cell: str) -> str:
+    return unicodedata.normalize("NFKC", from_text(cell)).strip("'").casefold()
 
 
 def _as_number(cell: str) -> float:

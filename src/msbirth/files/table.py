@@ -32,6 +32,7 @@ LONGEST_LINE = 1 << 17  # characters; the csv module allows as many in a cell
 LINES_ABOVE_HEADER = 1_000
 
 _BLOCK = 1 << 17  # characters
+_SPREADSHEET_ERROR = re.compile(r"\s*(?:#[A-Z/0]+[!?]|#N/A|#{3,}(?=[,;\t]\S*\d))")
 _RULE = re.compile(r"[-=_+|,;\s]*")
 
 
@@ -72,9 +73,9 @@ class Table:
         optional: Collection[str],
         expected: Collection[str],
     ) -> None:
-        self.file, self._path = file, path
+        self.file, self._path, self._expected = file, path, expected
         with path.open("rb") as raw:
-            self._encoding = find_encoding(raw, Place(file), [*expected, "°", "µ"])
+            self._encoding = find_encoding(raw, Place(file), expected)
         with self._open() as stream:
             head = [line.rstrip("\n") for line in islice(_lines(stream), LINES_ABOVE_HEADER + 1)]
         if any("\0" in line for line in head[:1]):
@@ -199,13 +200,21 @@ class Table:
         return Block(self.file, np.array(numbers, np.int64), cells, self._width)
 
     def _is_no_row(self, line: str) -> bool:
-        """Blank, a rule, a comment, or the header again where two files were joined."""
-        if line.lstrip().startswith(COMMENT_MARKS):
-            cells = line.split(None if self.header.delimiter == ALIGNED else self.header.delimiter)
-            is_name = self._begins_with_name and " " not in cells[0].strip()
-            if not (is_name and len(cells) == self._width):
-                return True
-        return line == self._header_text or _RULE.fullmatch(line) is not None
+        """Blank, a rule, the header again where two files were joined, or a comment."""
+        if line == self._header_text or _RULE.fullmatch(line):
+            return True
+        if not line.lstrip().startswith(COMMENT_MARKS) or _SPREADSHEET_ERROR.match(line):
+            return False
+        if not self._begins_with_name:
+            return True
+        if self.header.delimiter == ALIGNED:
+            cells = split_aligned(line, self.header.spans) or []
+        else:
+            cells = line.split(self.header.delimiter)
+        # A name may begin with a comment's mark, as in "#1".
+        return len(cells) != self._width or not (
+            cells[0].strip() in self._expected or re.match(r"\s*[#%/]+[^#%/\s]", line)
+        )
 
     def _aligned(self, line: str, number: int) -> list[str]:
         row = split_aligned(line, self.header.spans)
