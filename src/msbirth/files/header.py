@@ -73,7 +73,7 @@ def find_header(
     """The line, and the way to split it, that names most of the columns."""
     best, best_score = None, (0, False, 0)
     for number, line in enumerate(lines, 1):
-        if best and best_score[0] == len(required) and _is_row(line, best):
+        if best and best_score[0] == len(required) and best_score[2] and _is_row(line, best):
             break
         for header in _readings(number, line):
             named = sum(bool(header.matches(name)) for name in required)

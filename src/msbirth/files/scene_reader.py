@@ -92,6 +92,8 @@ def _sensor(section: Section, name: str) -> Sensor:
     detection = _number(section, "detection", 0, 1)
     rate = _number(section, "clutter_rate", 0, _limits.MAGNITUDE)
     bounds, coverage = section.get("clutter_bounds"), section.get("coverage", default=None)
+    section.require_numbers("clutter_bounds")
+    section.require_numbers("coverage")
     with section.blamed("clutter_bounds"):
         clutter = UniformClutter(rate, bounds)
     with section.blamed():

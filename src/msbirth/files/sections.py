@@ -7,6 +7,7 @@ import tomllib
 import typing
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
+from difflib import get_close_matches
 from itertools import repeat
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -54,6 +55,8 @@ class Section:
     def get(self, key: str, kind: Any = Any, default: Any = attrs.NOTHING) -> Any:
         if key not in self.values:
             if default is attrs.NOTHING:
+                for typo in get_close_matches(key, self.values, 1, 0.7):
+                    raise self.error(f"unknown key {typo!r}; did you mean {key!r}?", typo)
                 raise self.error(f"the key {key!r} is missing")
             return default
         try:
@@ -61,6 +64,11 @@ class Section:
         except Exception as error:  # cattrs lets through whatever a type's own code raises
             cause = str(error) if str(error).startswith("must be") else f"is wrong ({error})"
             raise self.error(f"{key} {cause}; got {self.values[key]!r}", key) from None
+
+    def require_numbers(self, key: str) -> None:
+        """NumPy would take "5" and true for numbers."""
+        if not _is_numeric(self.values.get(key, 0)):
+            raise self.error(f"{key} must hold only numbers; got {self.values[key]!r}", key)
 
     def table(self, key: str, title: str, required: bool = True) -> Self:
         if required and key not in self.values:
@@ -83,6 +91,7 @@ class Section:
     ) -> Built:
         """Call `factory` with the keys that are not among the `others`, and with `given`."""
         parameters, open_ended = _parameters(factory)
+        is_own = getattr(factory, "__module__", "").startswith("msbirth.models.")
         settings = {name: each for name, each in parameters.items() if name not in given}
         if not open_ended:
             self.allow([*settings, *others])
@@ -90,6 +99,8 @@ class Section:
         for name, (kind, required) in settings.items():
             if required or name in self.values:
                 given[name] = self.get(name, kind)
+                if is_own and kind is Any:
+                    self.require_numbers(name)
         with self.blamed():
             return factory(**extra | given)
 
@@ -161,6 +172,10 @@ def _parameters(factory: Callable[..., Any]) -> tuple[dict[str, tuple[Any, bool]
         if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
     }
     return named, any(each.kind is each.VAR_KEYWORD for each in parameters)
+
+
+def _is_numeric(value: object) -> bool:
+    return all(map(_is_numeric, value)) if isinstance(value, list) else type(value) in (int, float)
 
 
 def _checkable(kind: Any) -> Any:

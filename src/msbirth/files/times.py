@@ -15,8 +15,10 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
-_NOT_A_NUMBER = re.compile(r"\d:\d|\dT\d|\w[-/. ]\w+[-/.,] ?\d{2}|\d [a-zA-Z]{3,} \d")
-_CLOCK = re.compile(r"(?:(\d+):)?([0-5]?\d):([0-5]\d(?:[.,]\d+)?)")
+_CLOCK_OR_DATE = re.compile(
+    r"\s*(?:\d+:\d|\d{8}T|\d{1,4}([-/. ])(?:\d\d?|[a-z]{3,})\1\d|[a-z]{3,}\.? \d+,? \d)", re.I
+)
+_CLOCK = re.compile(r"(?:(\d{1,9}):)?([0-5]?\d):([0-5]\d(?:[.,]\d+)?)(?: ?([AP]M))?", re.I)
 _WRITTEN_DATE = re.compile(
     r"(?P<first>\w+)[-/. ]+(?P<second>\w+)[-/., ]+(?P<third>\d+)"
     r"(?:[T, ]+(?P<hour>\d\d?)(?P<rest>:[\d:.,]+) ?(?P<half>[AP]M)? ?(?P<zone>Z|[-+][\d:]+)?)?",
@@ -34,7 +36,7 @@ class Times:
 
     def read(self, block: Block) -> Floats:
         column, cells = self._column, block.cells(self._column)
-        if self._form is None and not _NOT_A_NUMBER.search(cells[0]):
+        if self._form is None and not _CLOCK_OR_DATE.match(cells[0]):
             self._form = "a number"
         if self._form == "a number":
             values = self._numbers.read(block, column)
@@ -64,12 +66,12 @@ class Times:
 
     def _seconds(self, text: str) -> tuple[float, str]:
         if clock := _CLOCK.fullmatch(text):
-            hours, minutes, seconds = clock.groups()
+            hours, minutes, seconds, half = clock.groups()
             if hours is None and seconds.isdigit():
                 raise ValueError(
                     "could be hours and minutes, or minutes and seconds; give all three"
                 )
-            whole = 3600 * int(hours or 0) + 60 * int(minutes)
+            whole = 3600 * _hour(hours, half) + 60 * int(minutes)
             return whole + float(seconds.replace(",", ".")), "a time without a date"
         moment = self._moment(re.sub(r" ?(?:UTC|GMT|z)$", "Z", text))
         if moment.tzinfo is None:
@@ -84,9 +86,7 @@ class Times:
         if written is None:
             raise ValueError("is not a time like the others, such as 2024-03-31T12:00:00.5")
         year, month, day = self._calendar(*written.group("first", "second", "third"))
-        hour, half = int(written["hour"] or 0), (written["half"] or "").upper()
-        if half and hour <= 12:
-            hour = hour % 12 + 12 * (half == "PM")
+        hour = _hour(written["hour"], written["half"])
         clock = f"{hour:02}{written['rest'] or ':00'}{(written['zone'] or '').upper()}"
         try:
             return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{clock}")
@@ -119,6 +119,11 @@ class Times:
                 if parts and max(int(parts[1]), int(parts[2])) > 12:
                     return int(parts[1]) > 12
         return None
+
+
+def _hour(digits: str | None, half: str | None) -> int:
+    hour = int(digits or 0)
+    return hour % 12 + 12 * (half.upper() == "PM") if half and hour <= 12 else hour
 
 
 def _month(word: str) -> str:

@@ -103,7 +103,7 @@ def _scan_times(files: Sequence[_Points], period: float | None) -> list[Floats]:
 def _read(path: FilePath, key: str) -> _Points:
     names: list[str] = []
     parts = []
-    with open_table(path, ["time", key, "x", "y"], ["z"]) as table:
+    with open_table(path, ["time", key, "x", "y"], ["x", "y", "z"]) as table:
         label = table.column(key)
         axes = [column for axis in "xyz" if (column := table.find(axis))]
         numbers = Numbers(table, [table.column("time"), *axes])
