@@ -35,10 +35,21 @@ def inline(function: Function) -> Function:
     return _inner(function, fastmath={"contract"}, forceinline=True)
 
 
+def view(function: Function) -> Function:
+    """A `routine` that returns a slice, which only works if it is expanded before it is typed."""
+    return _inner(function, inline="always")
+
+
 def vectorized(function: Function) -> Function:
     """A `routine` whose loops may reorder their sums to use SIMD."""
     return _inner(function, fastmath=_ARITHMETIC)
 
 
 def _inner(function: Function, **options: Any) -> Function:
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_SHARED, **options)(function))
+    compiled = numba.njit(no_cpython_wrapper=True, **_SHARED, **options)(function)
+    if resolve := getattr(compiled, "get_call_template", None):
+        # Numba would otherwise compile the function anew for each constant that is passed to it.
+        compiled.get_call_template = lambda given, named: resolve(
+            tuple(map(numba.types.unliteral, given)), named
+        )
+    return cast(Function, compiled)

@@ -10,7 +10,7 @@ from msbirth._checks import Floats
 from msbirth._errors import InputError
 from msbirth._jit import inline, kernel, routine
 
-FOREIGN, LINEAR, BEARING, ELEVATION, DISTANCE, RATE = range(6)
+BEARING, ELEVATION, DISTANCE, RATE = range(4)
 
 ROW = np.dtype(
     [
@@ -27,6 +27,7 @@ ROW = np.dtype(
         ("near", "f8"),  # closer than this, an angle's slope stops growing
         ("low", "f8"),  # coverage
         ("high", "f8"),
+        ("variance", "f8"),  # the largest of the entry's noise in this scan
     ]
 )
 Rows = NDArray[np.void]
@@ -83,7 +84,9 @@ def measure_row(row: Row, state: Floats, stride: int, shift: int, slope: Floats)
 
 
 @inline
-def _add_leg(row: Row, second: bool, state: Floats, stride: int, shift: int, slope: Floats) -> float:
+def _add_leg(
+    row: Row, second: bool, state: Floats, stride: int, shift: int, slope: Floats
+) -> float:
     """The signed distance or range rate from one of the row's sites, adding its gradient."""
     site = row["second"] if second else row["site"]
     sign: float = row["second_sign"] if second else 1.0
@@ -122,8 +125,7 @@ def measure_states(rows: Rows, states: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def _measure_states(rows: Rows, states: Floats, predicted: Floats, jacobians: Floats) -> None:
-    stride, shift = np.int64(2), np.int64(1)  # plain integers, to share one compiled `measure_row`
     for index in range(len(states)):
         for entry in range(len(rows)):
             slope = jacobians[index, entry]
-            predicted[index, entry] = measure_row(rows[entry], states[index], stride, shift, slope)  # type: ignore[arg-type]
+            predicted[index, entry] = measure_row(rows[entry], states[index], 2, 1, slope)

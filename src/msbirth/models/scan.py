@@ -7,11 +7,14 @@ from typing import Self
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from msbirth._checks import Floats, Ints
+from msbirth._errors import InputError
 from msbirth.models.protocols import BirthPrior, Motion
 from msbirth.models.rig import Rig
 from msbirth.models.sensor import Sensor
+from msbirth.models.subspace import Subspace
 from msbirth.models.tables import Tables, tabulate
 
 
@@ -70,7 +73,7 @@ class Scan:
     @cached_property
     def sensor_of(self) -> Ints:
         """The index of each measurement's sensor, by number."""
-        return np.repeat(np.arange(len(self.measurements)), self.starts[1:] - self.starts[:-1])
+        return np.repeat(np.arange(len(self.measurements)), self._counts)
 
     def numbers(self, entries: Iterable[int]) -> list[int]:
         """The numbers of the measurements in one tuple."""
@@ -78,7 +81,7 @@ class Scan:
 
     def log_unassociated(self, tuples: Ints) -> Floats:
         """(n,) values of log r_U(J), the sum of log(1 - r_A) over each tuple's measurements."""
-        if not self.association.any():
+        if not self._is_associated:
             return np.zeros(len(tuples))
         terms = self._tables.measurements["log_unassociated"][self.starts[:-1] + tuples - 1]
         return np.asarray(np.where(tuples > 0, terms, 0.0).sum(axis=1))
@@ -96,11 +99,60 @@ class Scan:
             self,
             measurements=tuple(values if stays else None for stays, values, _ in pairs),
             noise=tuple(noise if stays else None for stays, _, noise in pairs),
-            starts=np.concatenate([[0], np.cumsum(np.diff(self.starts) * chosen)]),
+            starts=np.concatenate([[0], np.cumsum(self._counts * chosen)]),
             association=self.association[kept],
             offsets=None if self.offsets is None else self.offsets[kept],
             values=self._values[kept],
         )
+
+    def _checked(self, tuples: ArrayLike) -> Ints:
+        """`tuples` as kernels need them. Kernels do not check indices, so all must pass here."""
+        array, sensors = np.asarray(tuples), len(self.measurements)
+        if array.ndim == 1 and not array.size:
+            array = array.reshape(0, sensors)
+        if array.shape[1:] != (sensors,):
+            raise InputError(f"tuples must have shape (n, {sensors}); got {array.shape}")
+        if array.dtype != np.int64 or not array.flags.carray:
+            if (
+                array.dtype.kind not in "iuf"
+                or not (np.abs(array) < 2**62).all()
+                or (array % 1).any()
+            ):
+                raise InputError("tuples must hold whole numbers")
+            array = np.array(array, np.int64, order="C")
+        outside = array.view(np.uint64) > self._counts.view(np.uint64)  # negatives wrap to huge
+        if outside.any():
+            row, sensor = np.argwhere(outside)[0]
+            raise InputError(
+                f"sensor {self.sensors[sensor].name!r}: a tuple's entry must be in "
+                f"[0, {self._counts[sensor]}]; got {array[row, sensor]}"
+            )
+        return array
+
+    @cached_property
+    def _counts(self) -> Ints:
+        return self.starts[1:] - self.starts[:-1]
+
+    @cached_property
+    def _is_associated(self) -> bool:
+        return bool(self.association.any())
+
+    @cached_property
+    def _transitions(self) -> Floats:
+        """F for each distinct offset, in rising order."""
+        assert self.motion is not None and self.offsets is not None
+        matrices = [
+            self.motion.transition(offset)[0] for offset in np.unique(self.offsets).tolist()
+        ]
+        return np.reshape(matrices, (-1, self._rig.dimension, self._rig.dimension))
+
+    @cached_property
+    def _subspace(self) -> Subspace:
+        observed = self._rig.observed
+        if self.offsets is not None:
+            coupled = self._transitions[:, list(observed)].any(axis=(0, 1))
+            observed = observed.union(np.flatnonzero(coupled).tolist())
+        return self._rig.subspace(observed)
 
     @cached_property
     def _tables(self) -> Tables:

@@ -1,7 +1,7 @@
 """A sensor: a measurement model with its detection probability, coverage and clutter."""
 
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import attrs
 import numpy as np
@@ -98,13 +98,19 @@ class Sensor:
         return tuple(named or (f"z{entry + 1}" for entry in range(self.size)))
 
     @cached_property
+    def _is_sited(self) -> bool:
+        """Whether the model is a built-in sited one; a subclass that measures anew is not."""
+        return isinstance(self.model, Sited) and type(self.model).measure is Sited.measure
+
+    @cached_property
+    def _needs_pose(self) -> bool:
+        return isinstance(self.model, Sited) and self.model.position is None
+
+    @cached_property
     def _rows(self) -> Rows | None:
-        """The compiled form of a built-in sited model; a subclass that measures anew has none."""
-        model = self.model
-        if isinstance(model, Sited) and type(model).measure is Sited.measure:
-            with blaming(f"sensor {self.name!r}"):
-                return model.rows()
-        return None
+        """The compiled form of a built-in sited model."""
+        with blaming(f"sensor {self.name!r}"):
+            return cast(Sited, self.model).rows() if self._is_sited else None
 
     def _matrix(self, dimension: int) -> Floats | None:
         """H, if the model is a built-in linear one."""
@@ -182,7 +188,9 @@ class Sensor:
         low, high = self.coverage.T
         predicted = np.array(self.measure(states))
         for entry in np.flatnonzero(self.periods):
-            predicted[:, entry] = low[entry] + (predicted[:, entry] - low[entry]) % self.periods[entry]
+            predicted[:, entry] = (
+                low[entry] + (predicted[:, entry] - low[entry]) % self.periods[entry]
+            )
         return np.where(((low <= predicted) & (predicted <= high)).all(axis=1), probability, 0.0)
 
     def clutter_intensity(self, measurements: Floats) -> Floats:
