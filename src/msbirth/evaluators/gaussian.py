@@ -1,0 +1,64 @@
+"""ψ̄ in closed form, for linear sensors with constant detection and a Gaussian prior."""
+
+import attrs
+import numpy as np
+
+from msbirth._checks import Floats, Ints
+from msbirth._jit import kernel
+from msbirth.evaluators.checked import require_service
+from msbirth.evaluators.fit import absorb_linear, copy_fit, log_mass, solve, write_root
+from msbirth.evaluators.protocol import Densities
+from msbirth.models.scan import Scan
+from msbirth.models.tables import Tables
+
+
+@attrs.frozen
+class Gaussian:
+    """The exact ψ̄ and birth density of a linear Gaussian model."""
+
+    def refusal(self, scan: Scan) -> str | None:
+        return scan._rig.obstacle_to_closed_form
+
+    def log_psi(self, scan: Scan, tuples: Ints, /) -> Floats:
+        return self._evaluate(scan, tuples, with_moments=False)[0]
+
+    def densities(self, scan: Scan, tuples: Ints, /) -> Densities:
+        _, points, roots = self._evaluate(scan, tuples, with_moments=True)
+        subspace = scan._subspace
+        return Densities(
+            subspace.states(points), subspace.covariances(roots @ roots.swapaxes(1, 2))
+        )
+
+    def _evaluate(self, scan: Scan, tuples: Ints, with_moments: bool) -> tuple[Floats, ...]:
+        require_service(self, scan)
+        tables, tuples = scan._tables, scan._checked(tuples)
+        size, count = len(tables.origin), len(tuples) if with_moments else 0
+        results = np.empty(len(tuples)), np.empty((count, size)), np.empty((count, size, size))
+        _evaluate(tables, tuples, np.empty_like(tables.guide), np.empty(size + 1), *results)
+        return results
+
+
+@kernel
+def _evaluate(
+    tables: Tables,
+    tuples: Ints,
+    fit: Floats,
+    equation: Floats,
+    log_psi: Floats,
+    points: Floats,
+    roots: Floats,
+) -> None:
+    for index in range(len(tuples)):
+        copy_fit(tables.guide, fit)
+        total = 0.0
+        for sensor in range(tuples.shape[1]):
+            if tuples[index, sensor]:
+                number = tables.starts[sensor] + tuples[index, sensor] - 1
+                absorb_linear(tables, number, fit, equation)
+                total += tables.measurements[number]["log_scale"]
+            else:
+                total += tables.sensors[sensor]["log_miss"]
+        log_psi[index] = total + log_mass(fit, tables.guide)
+        if len(points):
+            solve(fit, tables.origin, points[index])
+            write_root(fit, roots[index])

@@ -1,0 +1,113 @@
+"""Where each measurement alone puts its target, for gates and other plugins."""
+
+from weakref import WeakKeyDictionary
+
+import attrs
+import numpy as np
+
+from msbirth._checks import Bools, Floats, frozen
+from msbirth.evaluators.modes import find_modes
+from msbirth.models.rows import BEARING, DISTANCE, ELEVATION, Rows
+from msbirth.models.scan import Scan
+from msbirth.models.tables import FOREIGN, SITED
+
+_NEWTON_STEPS = 6
+
+
+@attrs.frozen(eq=False)
+class Locations:
+    """Maximum-likelihood positions at the time of the scan, by measurement number."""
+
+    positions: Floats
+    """(measurements, axes), over the axes that the sensors observe; NaN where not located."""
+    covariances: Floats
+    """(measurements, axes, axes). With a time offset, they err on the wide side."""
+    located: Bools
+    """False where one measurement does not fix a position: a bearing or a range alone, say."""
+    axes: list[int]
+    """The index in the state of each axis."""
+
+
+_OF_SCAN: WeakKeyDictionary[Scan, Locations] = WeakKeyDictionary()
+
+
+def locate(scan: Scan) -> Locations:
+    """Invert each measurement through its sensor, with no regard to the prior."""
+    if scan not in _OF_SCAN:
+        axes = scan._subspace.positions
+        positions = np.full((scan.size, axes), np.nan)
+        covariances = np.full((scan.size, axes, axes), np.nan)
+        for index, values in enumerate(scan.measurements):
+            if values is not None and len(values) and values.shape[1] >= axes:
+                span = slice(*scan.starts[index : index + 2])
+                positions[span], covariances[span] = _invert(scan, index, values)
+        if scan.offsets is not None:
+            _move_to_scan_time(scan, scan.offsets, positions, covariances)
+        located = np.isfinite(positions).all(axis=1)
+        located.flags.writeable = False
+        indices = scan._subspace.indices[:axes].tolist()
+        _OF_SCAN[scan] = Locations(frozen(positions), frozen(covariances), located, indices)
+    return _OF_SCAN[scan]
+
+
+def _invert(scan: Scan, index: int, values: Floats) -> tuple[Floats | float, Floats | float]:
+    sensor, subspace, own_noise = scan.sensors[index], scan._subspace, scan.noise[index]
+    axes, kind = subspace.positions, scan._tables.sensors["kind"][index]
+    noise = sensor.noise if own_noise is None else own_noise
+    if kind == SITED:
+        return _along_sight(scan._tables.rows[index, : sensor.size], values, noise, axes)
+    points = np.tile(scan._tables.origin, (len(values), 1))
+    unique = np.ones(len(values), np.bool_)
+    if kind == FOREIGN:
+        singles = np.zeros((len(values), len(scan.sensors)), np.int64)
+        singles[:, index] = np.arange(1, len(values) + 1)
+        modes = find_modes(scan, singles)
+        points[modes.owners], unique = modes.centres, np.bincount(modes.owners) == 1
+    scale = np.zeros_like(subspace.mean)
+    scale[subspace.indices] = subspace.spread
+    whitener = np.linalg.inv(np.linalg.cholesky(noise))
+    for _ in range(_NEWTON_STEPS if kind == FOREIGN else 1):
+        predicted, jacobians = sensor.linearize(subspace.states(points), scale)
+        design = whitener @ jacobians[:, :, subspace.indices] * subspace.spread
+        inverse = np.linalg.pinv(design, 1e-9)
+        residuals = whitener @ sensor.residuals(values, predicted)[:, :, None]
+        steps = inverse @ residuals
+        points += steps[:, :, 0] * subspace.spread
+    unique &= np.diagonal(inverse @ design, axis1=1, axis2=2)[:, :axes].min(axis=1) > 1 - 1e-6
+    if kind == FOREIGN:
+        unique &= np.abs(design @ steps).max(axis=(1, 2)) < 0.01
+    roots = inverse[:, :axes] * subspace.spread[:axes, None]
+    points[~unique], roots[~unique] = np.nan, np.nan
+    return points[:, :axes], roots @ roots.swapaxes(1, 2)
+
+
+def _along_sight(
+    rows: Rows, values: Floats, noise: Floats, axes: int
+) -> tuple[Floats | float, Floats | float]:
+    needed = [BEARING, DISTANCE] if axes == 2 else [BEARING, ELEVATION, DISTANCE]
+    if rows["quantity"][:axes].tolist() != needed or rows["space"][0] != axes:
+        return np.nan, np.nan
+    polar = (values[:, :axes] - rows["offset"][:axes]) / rows["scale"][:axes]
+    bearing, elevation = polar[:, 0], polar[:, 1] * (axes == 3)
+    east, north, level, up = np.cos(bearing), np.sin(bearing), np.cos(elevation), np.sin(elevation)
+    distance, lever = polar[:, -1], np.maximum(polar[:, -1], rows["near"][0])
+    outward = np.array([level * east, level * north, up])
+    turns = [lever * level * [-north, east, 0 * up], lever * [-up * east, -up * north, level]]
+    jacobians = np.array([*turns[: axes - 1], outward]).T[:, :axes] / rows["scale"][:axes]
+    positions = rows["site"][0, :axes] + (distance * outward[:axes]).T
+    return positions, jacobians @ noise[..., :axes, :axes] @ jacobians.swapaxes(1, 2)
+
+
+def _move_to_scan_time(scan: Scan, offsets: Floats, positions: Floats, covariances: Floats) -> None:
+    """Carry positions back along the prior's velocity.
+
+    Its spread counts twice, because two measurements of one target share the one velocity.
+    """
+    subspace = scan._subspace
+    axes = subspace.indices[: subspace.positions]
+    forward = scan._transitions[np.unique(offsets, return_inverse=True)[1]][:, axes]
+    undo, drift = np.linalg.pinv(forward[:, :, axes]), forward.copy()
+    drift[:, :, axes] = 0
+    positions[:] = (undo @ (positions - drift @ subspace.mean)[:, :, None])[:, :, 0]
+    spread = 2 * drift @ scan.prior.covariance @ drift.swapaxes(1, 2)
+    covariances[:] = undo @ (covariances + spread) @ undo.swapaxes(1, 2)

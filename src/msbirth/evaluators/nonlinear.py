@@ -1,0 +1,150 @@
+"""The evaluators that serve any model: `Laplace`, `SMC`, and `Hybrid`, the one to pick by default.
+
+All three find each tuple's peaks and check them at a few fixed points. They differ in which tuples
+they then integrate again, and with what draws.
+"""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import attrs
+import numba
+import numpy as np
+
+from msbirth import _limits
+from msbirth._checks import Floats, Ints, between
+from msbirth._errors import InputError
+from msbirth.evaluators.draws import Draws, fixed_draws, random_draws
+from msbirth.evaluators.importance import Cloud, Estimates, integrate, new_estimates
+from msbirth.evaluators.modes import find_modes
+from msbirth.evaluators.protocol import Densities
+from msbirth.evaluators.tiles import probe, with_tiles
+from msbirth.models.scan import Scan
+
+_MIXTURE_PROBES = 1_024
+_BENT = 0.5
+# Tuples in one batch. Batches bound memory, let Ctrl-C through and are shared among threads.
+_BATCH = 1_024
+_particles = between(2, _limits.PARTICLES, whole=True)
+
+
+class _FromPeaks:
+    _least_efficiency: float
+    """A single straight peak's estimate stands if its probes are at least this efficient."""
+
+    def _draws(self, scan: Scan) -> Draws:
+        raise NotImplementedError
+
+    def log_psi(self, scan: Scan, tuples: Ints, /) -> Floats:
+        return self._estimate(scan, tuples).log_psi
+
+    def densities(self, scan: Scan, tuples: Ints, /) -> Densities:
+        estimates, subspace = self._estimate(scan, tuples), scan._subspace
+        count = getattr(self, "particles", None)
+        return Densities(
+            subspace.states(estimates.means),
+            subspace.covariances(estimates.covariances),
+            count and partial(_weighted_particles, scan, scan._checked(tuples).copy(), count),
+        )
+
+    def _estimate(self, scan: Scan, tuples: Ints) -> Estimates:
+        tuples = scan._checked(tuples)
+        if not len(tuples):
+            return new_estimates(0, len(scan._subspace.indices))
+        work = partial(_estimate, scan, partial(self._draws, scan), self._least_efficiency)
+        if len(tuples) <= _BATCH:
+            return work(tuples)
+        batches = np.array_split(tuples, math.ceil(len(tuples) / _BATCH))
+        # A user's own functions need not be safe to call from two threads.
+        with ThreadPoolExecutor(
+            1 if scan._rig.has_foreign_part else numba.config.NUMBA_NUM_THREADS
+        ) as pool:
+            parts = list(pool.map(work, batches))
+        return Estimates(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+
+
+@attrs.frozen
+class Laplace(_FromPeaks):
+    """A Gaussian at each peak, corrected at 32 fixed points for coverage and the prior's support.
+
+    It is fast and has no randomness. It is rough where an edge cuts the density, and along rings.
+    """
+
+    _least_efficiency = 0.0
+
+    def _draws(self, scan: Scan) -> Draws:
+        return fixed_draws(len(scan._subspace.indices), _MIXTURE_PROBES)
+
+
+@attrs.frozen
+class SMC(_FromPeaks):
+    """Importance sampling: unbiased for ψ̄, and a fixed function of seed, scan and tuple."""
+
+    particles: int = attrs.field(default=1_000, validator=_particles)
+
+    _least_efficiency = math.inf
+
+    def _draws(self, scan: Scan) -> Draws:
+        return random_draws(scan, self.particles)
+
+
+@attrs.frozen
+class Hybrid(_FromPeaks):
+    """`Laplace` where its own probes show that it holds, and `SMC` for the other tuples."""
+
+    particles: int = attrs.field(default=1_000, validator=_particles)
+
+    _least_efficiency = 0.98
+
+    def _draws(self, scan: Scan) -> Draws:
+        return random_draws(scan, self.particles)
+
+
+def _estimate(
+    scan: Scan,
+    draws: Callable[[], Draws],
+    least_efficiency: float,
+    tuples: Ints,
+    clouds: list[Cloud] | None = None,
+) -> Estimates:
+    modes = find_modes(scan, tuples)
+    probed = probe(scan, tuples, modes)
+    is_bent = probed.bend > _BENT
+    doubtful = is_bent | (probed.efficiency < least_efficiency)
+    if len(modes.owners) == len(tuples) and not doubtful.any():
+        return probed
+    # No sampling rescues a tuple whose measurements contradict each other.
+    equations = (tuples > 0) @ scan._tables.sensors["size"]
+    consistent = modes.misfits < 60 + 4 * equations[modes.owners]
+    peak_counts = np.bincount(modes.owners)
+    again = peak_counts > 1
+    again[modes.owners[doubtful & (consistent | (least_efficiency > 1))]] = True
+    firsts = peak_counts.cumsum() - peak_counts
+    estimates = Estimates(*(column[firsts] for column in probed))
+    if len(rows := np.flatnonzero(again)):
+        peaks = modes.rows(again[modes.owners])
+        if (is_bent := is_bent & consistent).any():
+            peaks = with_tiles(scan, tuples, peaks, np.unique(modes.owners[is_bent]))
+        firsts = peaks.owners.searchsorted(np.append(rows, len(tuples)))
+        better = integrate(scan, tuples[rows], firsts, peaks, draws(), clouds)
+        for column, values in zip(estimates, better, strict=True):
+            column[rows] = values
+    return estimates
+
+
+def _weighted_particles(scan: Scan, tuples: Ints, count: int, rows: Ints) -> tuple[Floats, Floats]:
+    subspace, clouds = scan._subspace, list[Cloud]()
+    if len(rows) * count * len(subspace.mean) > _limits.PARTICLE_NUMBERS:
+        raise InputError(
+            f"{len(rows)} components of {count} particles are past the limit of "
+            f"{_limits.PARTICLE_NUMBERS:,} numbers; prune the components or use fewer particles"
+        )
+    means = _estimate(
+        scan, partial(random_draws, scan, count), math.inf, tuples[rows], clouds
+    ).means
+    points = np.concatenate([cloud.particles for cloud in clouds]).swapaxes(1, 2) + means[:, None]
+    noise = scan.generator("unobserved").standard_normal((count, subspace.leftover.shape[1]))
+    states = subspace.states(points) + noise @ subspace.leftover.T
+    return states, np.concatenate([cloud.weights for cloud in clouds])

@@ -1,0 +1,35 @@
+"""exp and atan2 as branch-free polynomials, which the compiler can run on many particles at once."""
+
+import math
+
+from msbirth._jit import inline
+
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(10, -1, -1))
+_EXP_HALVINGS = 8
+_EXP_LOWEST = -80.0
+_ATAN_SERIES = tuple((-1) ** term / (2 * term + 1) for term in range(12, -1, -1))
+
+
+@inline
+def exp_negative(exponent: float) -> float:
+    """exp of a number that is at most 0, to 11 digits; 0 below exp(-80)."""
+    small, value = max(exponent, _EXP_LOWEST) * 0.5**_EXP_HALVINGS, 0.0
+    for coefficient in _EXP_SERIES:
+        value = value * small + coefficient
+    for _ in range(_EXP_HALVINGS):
+        value *= value
+    return value if exponent > _EXP_LOWEST else 0.0
+
+
+@inline
+def atan2(north: float, east: float) -> float:
+    """To within 2e-12."""
+    low, high = min(abs(north), abs(east)), max(abs(north), abs(east)) + 1e-300
+    is_steep = low > (math.sqrt(2) - 1) * high
+    tangent = (low - high if is_steep else low) / (low + high if is_steep else high)
+    square, series = tangent * tangent, 0.0
+    for coefficient in _ATAN_SERIES:
+        series = series * square + coefficient
+    angle = series * tangent + (math.pi / 4 if is_steep else 0.0)
+    angle = math.pi / 2 - angle if abs(north) > abs(east) else angle
+    return math.copysign(math.pi - angle if east < 0 else angle, north)
