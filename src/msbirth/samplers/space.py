@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from msbirth._checks import Bools, Ints
+from msbirth._hashing import new_table, place_of
 from msbirth._jit import inline, kernel, routine
 from msbirth.models.scan import Scan
 
@@ -46,6 +47,19 @@ class TupleSpace:
         admitted = np.empty(len(tuples), np.bool_)
         _admit(self._restriction, self.scan._checked(tuples), admitted)
         return admitted
+
+    def _distinct(self, tuples: Ints) -> Ints:
+        """The first occurrence of each admitted tuple but the all-missed one."""
+        tuples = self.scan._checked(tuples)
+        distinct = np.empty_like(tuples)
+        count = _keep_distinct(self._restriction, tuples, new_table(len(tuples)), distinct)
+        return distinct[:count]
+
+    @cached_property
+    def _kept_counts(self) -> Ints:
+        """How many measurements each sensor has left."""
+        kept = self.scan.sensor_of[self._restriction.kept]
+        return np.bincount(kept, minlength=len(self.scan.sensors))
 
     @cached_property
     def _restriction(self) -> Restriction:
@@ -108,3 +122,20 @@ def is_admitted(restriction: Restriction, entries: Ints) -> bool:
 def _admit(restriction: Restriction, tuples: Ints, admitted: Bools) -> None:
     for index in range(len(tuples)):
         admitted[index] = is_admitted(restriction, tuples[index])
+
+
+@kernel
+def _keep_distinct(restriction: Restriction, tuples: Ints, table: Ints, distinct: Ints) -> int:
+    count = 0
+    for index in range(len(tuples)):
+        place = place_of(table, distinct, tuples[index])
+        if table[place] or not is_admitted(restriction, tuples[index]):
+            continue
+        detected = False
+        for sensor in range(tuples.shape[1]):
+            distinct[count, sensor] = tuples[index, sensor]
+            detected |= tuples[index, sensor] > 0
+        if detected:
+            count += 1
+            table[place] = count
+    return count

@@ -1,0 +1,147 @@
+"""The paper's sampler: many short Gibbs chains over tuples.
+
+All chains step together, so that any evaluator is asked for one batch a step. With the closed form
+a fused kernel does the same from the same random numbers (see `gibbs_linear`).
+"""
+
+import math
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from msbirth import _limits
+from msbirth._checks import Floats, Ints, between, require_number
+from msbirth._errors import InputError
+from msbirth._jit import kernel
+from msbirth.evaluators.checked import Checked
+from msbirth.evaluators.gaussian import Gaussian
+from msbirth.evaluators.protocol import Evaluator
+from msbirth.samplers.gibbs_linear import linear_conditional, run_linear_chains
+from msbirth.samplers.protocol import Sample
+from msbirth.samplers.space import Restriction, TupleSpace, may_join
+
+_BATCH_ENTRIES = 2**22
+
+
+@attrs.frozen
+class Gibbs:
+    """Chains start from the all-missed tuple, each visiting the sensors in its own random order.
+
+    They are a search and not converged draws: weights come from ψ̄, never from visit counts.
+    """
+
+    chains: int = attrs.field(default=20, validator=between(1, whole=True))
+    sweeps: int = attrs.field(default=5, validator=between(1, whole=True))
+    """In a sweep each sensor's entry is drawn once, given the others. Its last tuple is kept."""
+
+    def sample(self, space: TupleSpace, evaluator: Evaluator, /) -> Sample:
+        return Sample(self.visits(space, evaluator).reshape(self.chains * self.sweeps, -1))
+
+    def visits(self, space: TupleSpace, evaluator: Evaluator) -> Ints:
+        """The (chains, sweeps, sensors) tuples at the end of each sweep."""
+        sensors = len(space.scan.sensors)
+        if self.chains * self.sweeps * sensors > _limits.GIBBS_STEPS:
+            raise InputError(
+                f"{self.chains} chains of {self.sweeps} sweeps over {sensors} sensors are past "
+                f"the limit of {_limits.GIBBS_STEPS:,} steps"
+            )
+        generator = space.scan.generator("gibbs")
+        orders = generator.random((self.chains, sensors)).argsort(axis=1)
+        uniforms = generator.random((self.chains, self.sweeps, sensors))
+        visits = np.zeros(uniforms.shape, np.int64)
+        if _is_closed_form(space, evaluator):
+            computed = run_linear_chains(space, orders, uniforms, visits)
+            if isinstance(evaluator, Checked):
+                evaluator.asked += computed
+        elif space._kept_counts.any():
+            group = max(1, _BATCH_ENTRIES // (sensors * (space._kept_counts.max() + 1)))
+            for first in range(0, self.chains, group):
+                part = slice(first, first + group)
+                _run_chains(space, evaluator, orders[part], uniforms[part], visits[part])
+        return visits
+
+    def conditional(
+        self, space: TupleSpace, evaluator: Evaluator, entries: ArrayLike, sensor: int
+    ) -> Floats:
+        """The probabilities with which a chain at the tuple `entries` gives `sensor` 0, 1, ..., m."""
+        state = space.scan._checked(np.asarray(entries)[None])
+        require_number(sensor, 0, state.shape[1] - 1, "sensor", whole=True)
+        if _is_closed_form(space, evaluator):
+            options, cumulative = linear_conditional(space, state[0], sensor)
+        else:
+            tuples, cumulative, _ = _conditionals(space, evaluator, state, np.array([sensor]))
+            options = tuples[:, sensor]
+        probabilities = np.zeros(space.scan._counts[sensor] + 1)
+        probabilities[options] = np.diff(cumulative, prepend=0) / cumulative[-1]
+        return probabilities
+
+
+def _is_closed_form(space: TupleSpace, evaluator: Evaluator) -> bool:
+    bare = evaluator.inner if isinstance(evaluator, Checked) else evaluator
+    return type(bare) is Gaussian and not bare.refusal(space.scan)
+
+
+def _run_chains(
+    space: TupleSpace, evaluator: Evaluator, orders: Ints, uniforms: Floats, visits: Ints
+) -> None:
+    states = np.zeros_like(orders)
+    for sweep in range(visits.shape[1]):
+        for step, sensors in enumerate(np.ascontiguousarray(orders.T)):
+            tuples, cumulative, ends = _conditionals(space, evaluator, states, sensors)
+            _choose(tuples, cumulative, ends, uniforms[:, sweep, step].copy(), states)
+        visits[:, sweep] = states
+
+
+def _conditionals(
+    space: TupleSpace, evaluator: Evaluator, states: Ints, sensors: Ints
+) -> tuple[Ints, Floats, Ints]:
+    """Every chain's next tuples, their weights summed up within a chain, and where each ends."""
+    room = len(states) + space._kept_counts[sensors].sum()
+    tuples, ends = np.empty((room, states.shape[1]), np.int64), np.empty(len(states), np.int64)
+    _list_options(space._restriction, states, sensors, tuples, ends)
+    tuples = tuples[: ends[-1]]
+    weights = evaluator.log_psi(space.scan, tuples) + space.scan.log_unassociated(tuples)
+    _accumulate(weights, ends)
+    return tuples, weights, ends
+
+
+@kernel
+def _list_options(
+    restriction: Restriction, states: Ints, sensors: Ints, tuples: Ints, ends: Ints
+) -> None:
+    count = 0
+    for chain in range(len(states)):
+        sensor = sensors[chain]
+        before = restriction.starts[sensor] - 1
+        for entry in range(restriction.starts[sensor + 1] - before):
+            if entry == 0 or may_join(restriction, states[chain], sensor, before + entry):
+                for other in range(states.shape[1]):
+                    tuples[count, other] = entry if other == sensor else states[chain, other]
+                count += 1
+        ends[chain] = count
+
+
+@kernel
+def _accumulate(weights: Floats, ends: Ints) -> None:
+    """Turn log weights into running sums. If all of a chain's are 0, the miss is certain."""
+    start = 0
+    for end in ends:
+        top = -math.inf
+        for index in range(start, end):
+            top = max(top, weights[index])
+        total = 0.0
+        for index in range(start, end):
+            total += math.exp(weights[index] - top) if top > -math.inf else index == start
+            weights[index] = total
+        start = end
+
+
+@kernel
+def _choose(tuples: Ints, cumulative: Floats, ends: Ints, uniforms: Floats, states: Ints) -> None:
+    for chain in range(len(states)):
+        index, last = ends[chain - 1] if chain else 0, ends[chain] - 1
+        while index < last and cumulative[index] <= uniforms[chain] * cumulative[last]:
+            index += 1
+        for sensor in range(states.shape[1]):
+            states[chain, sensor] = tuples[index, sensor]

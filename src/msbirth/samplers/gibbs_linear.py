@@ -1,0 +1,152 @@
+"""Whole Gibbs chains in one kernel, for the closed form.
+
+The tuples of one conditional share all but one measurement, so their common fit is made once.
+Chains meet the same conditionals again and again, so each is kept for the length of the call.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msbirth._checks import Floats, Ints
+from msbirth._hashing import mix
+from msbirth._jit import inline, kernel
+from msbirth.evaluators.fit import Scratch, absorb_linear, copy_fit, log_mass, new_scratch, solve
+from msbirth.evaluators.foreign import NO_FOREIGN
+from msbirth.models.tables import Tables
+from msbirth.samplers.space import Restriction, TupleSpace, may_join
+from msbirth.samplers.window import in_window, write_window
+
+# An option this far below the miss, in logs, is lost in the rounding of their sum.
+_NEGLIGIBLE = 38.0
+_MOST_KEPT = 2**16
+_KEY, _START, _END = range(3)
+
+
+class _Memory(NamedTuple):
+    known: Ints  # (a power of 2, 3) a conditional's hash, and its span in the next two
+    options: Ints
+    cumulative: Floats
+    estimate: Floats  # (k,)
+    window: Floats  # (2, D)
+    foreign: Floats  # empty, as every sensor is linear
+
+
+def _new_memory(space: TupleSpace, steps: int) -> _Memory:
+    tables, kept = space.scan._tables, min(steps, _MOST_KEPT)
+    room = 2 * (kept + space.scan.size + 1)
+    return _Memory(
+        np.zeros((1 << (kept // 2).bit_length(), 3), np.int64),
+        np.empty(room, np.int64),
+        np.empty(room),
+        np.empty_like(tables.origin),
+        np.empty((2, tables.rows.shape[1])),
+        NO_FOREIGN,
+    )
+
+
+def run_linear_chains(space: TupleSpace, orders: Ints, uniforms: Floats, visits: Ints) -> int:
+    """Advance chains from their first row of `visits`. Returns the values of ψ̄ computed."""
+    tables, memory = space.scan._tables, _new_memory(space, uniforms.size)
+    return _run(tables, space._restriction, orders, uniforms, visits, new_scratch(tables), memory)
+
+
+def linear_conditional(space: TupleSpace, entries: Ints, sensor: int) -> tuple[Ints, Floats]:
+    """The options and running weights that the kernel draws from, read back after one step."""
+    tables, memory = space.scan._tables, _new_memory(space, 1)
+    step = np.array([[sensor]]), np.zeros((1, 1, 1)), entries.reshape(1, 1, -1).copy()
+    _run(tables, space._restriction, *step, new_scratch(tables), memory)
+    end = memory.known[0, _END]
+    return memory.options[:end], memory.cumulative[:end]
+
+
+@kernel
+def _run(
+    tables: Tables,
+    restriction: Restriction,
+    orders: Ints,
+    uniforms: Floats,
+    visits: Ints,
+    scratch: Scratch,
+    memory: _Memory,
+) -> int:
+    known, used, computed = memory.known, 0, 0
+    for chain in range(len(visits)):
+        key = 0  # of the tuple: what its measurements' own hashes XOR to
+        for sweep in range(visits.shape[1]):
+            entries = visits[chain, sweep]
+            for sensor in range(len(entries) if sweep else 0):
+                entries[sensor] = visits[chain, sweep - 1, sensor]
+            for step in range(orders.shape[1]):
+                sensor = orders[chain, step]
+                key ^= _hash(tables, sensor, entries[sensor])
+                wanted = mix(key, sensor) | 1 << 62
+                place = wanted & (len(known) - 1)
+                if known[place, _KEY] != wanted:
+                    if used + tables.starts[sensor + 1] - tables.starts[sensor] >= len(
+                        memory.options
+                    ):
+                        used = 0
+                        for stale in range(len(known)):
+                            known[stale, _KEY] = 0
+                    end = _weigh_options(
+                        tables, restriction, entries, sensor, used, scratch, memory
+                    )
+                    known[place, _KEY], known[place, _START], known[place, _END] = wanted, used, end
+                    used, computed = end, computed + end - used
+                index, last = known[place, _START], known[place, _END] - 1
+                mark = uniforms[chain, sweep, step] * memory.cumulative[last]
+                while index < last and memory.cumulative[index] <= mark:
+                    index += 1
+                entries[sensor] = memory.options[index]
+                key ^= _hash(tables, sensor, entries[sensor])
+    return computed
+
+
+@inline
+def _hash(tables: Tables, sensor: int, entry: int) -> int:
+    return mix(0, tables.starts[sensor] + entry) if entry else 0
+
+
+@inline
+def _weigh_options(
+    tables: Tables,
+    restriction: Restriction,
+    entries: Ints,
+    sensor: int,
+    start: int,
+    scratch: Scratch,
+    memory: _Memory,
+) -> int:
+    """Write one conditional into the memory from `start` on, and return where it ends."""
+    fit, weights, before = scratch.fit, memory.cumulative, tables.starts[sensor] - 1
+    copy_fit(tables.guide, fit)
+    for other in range(len(entries)):
+        if entries[other] and other != sensor:
+            absorb_linear(tables, tables.starts[other] + entries[other] - 1, fit, scratch.equation)
+    solve(fit, tables.origin, memory.estimate)
+    write_window(
+        tables, memory.foreign, 0, sensor, memory.estimate, _NEGLIGIBLE, scratch, memory.window
+    )
+    fit[len(fit) - 1, len(fit) - 1] = 0.0  # common to all options
+    top = weights[start] = tables.sensors[sensor]["log_miss"]
+    memory.options[start], end = 0, start + 1
+    for number in range(before + 1, tables.starts[sensor + 1]):
+        if in_window(tables, sensor, number, memory.window) and may_join(
+            restriction, entries, sensor, number
+        ):
+            copy_fit(fit, scratch.trial)
+            absorb_linear(tables, number, scratch.trial, scratch.equation)
+            measurement = tables.measurements[number]
+            weight = measurement["log_scale"] + measurement["log_unassociated"]
+            weights[end], memory.options[end] = (
+                weight + log_mass(scratch.trial, fit),
+                number - before,
+            )
+            top, end = max(top, weights[end]), end + 1
+    total = 0.0
+    for index in range(start, end):
+        total += math.exp(weights[index] - top)
+        weights[index] = total
+    return end
