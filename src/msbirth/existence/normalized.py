@@ -1,0 +1,21 @@
+"""The paper's existence rule."""
+
+import attrs
+import numpy as np
+
+from msbirth._checks import Floats, Ints
+from msbirth.models.scan import Scan
+
+
+@attrs.frozen
+class Normalized:
+    """λ_B times a tuple's share of the weight of all sampled tuples and the all-missed one.
+
+    The winner takes nearly all, so this starts about one target a scan.
+    """
+
+    needs_all_missed = True
+
+    def existence(self, scan: Scan, tuples: Ints, log_weights: Floats, /) -> tuple[Floats, bool]:
+        weights = np.exp(log_weights - log_weights.max())
+        return np.minimum(weights * (scan.rate / weights.sum()), 1.0), False
