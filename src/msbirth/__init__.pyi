@@ -15,13 +15,13 @@ from ._registry import installed_plugins as installed_plugins
 from ._registry import load_plugin as load_plugin
 from ._scene import Scene as Scene
 from .evaluators.gaussian import Gaussian as Gaussian
-from .evaluators.hybrid import Hybrid as Hybrid
-from .evaluators.laplace import Laplace as Laplace
 from .evaluators.locate import Locations as Locations
 from .evaluators.locate import locate as locate
+from .evaluators.nonlinear import SMC as SMC
+from .evaluators.nonlinear import Hybrid as Hybrid
+from .evaluators.nonlinear import Laplace as Laplace
 from .evaluators.protocol import Densities as Densities
 from .evaluators.protocol import Evaluator as Evaluator
-from .evaluators.smc import SMC as SMC
 from .existence.normalized import Normalized as Normalized
 from .existence.posterior import Posterior as Posterior
 from .existence.protocol import ExistenceRule as ExistenceRule

@@ -10,20 +10,20 @@ from numpy.typing import ArrayLike
 
 from msbirth._births import Births, Report
 from msbirth._checks import Floats, require_number
+from msbirth._dispatch import Hooks
 from msbirth._errors import InputError, PluginError, unknown
 from msbirth._hooks import Enhancement
 from msbirth._limits import MAGNITUDE
 from msbirth._presets import PRESETS
 from msbirth._registry import load_plugin
 from msbirth._scene import Scene
-from msbirth._stages import Hooks, Run
+from msbirth._stages import Run
 from msbirth.evaluators.checked import Checked, require_service
 from msbirth.evaluators.gaussian import Gaussian
-from msbirth.evaluators.hybrid import Hybrid
+from msbirth.evaluators.nonlinear import Hybrid
 from msbirth.evaluators.protocol import Evaluator
 from msbirth.existence.protocol import ExistenceRule
-from msbirth.models.intake import PerSensor, take_in
-from msbirth.models.pose import Pose
+from msbirth.models.intake import PerSensor, Poses, take_in
 from msbirth.models.protocols import BirthPrior, Motion
 from msbirth.models.rig import Rig
 from msbirth.models.scan import Scan
@@ -32,7 +32,6 @@ from msbirth.samplers.protocol import Sampler
 from msbirth.samplers.space import TupleSpace
 
 Part = TypeVar("Part")
-Poses = Sequence[Pose | ArrayLike | None] | Mapping[str, Pose | ArrayLike | None]
 
 
 @attrs.frozen(eq=False, init=False)
@@ -142,7 +141,9 @@ class AdaptiveBirth:
             noise: Each measurement's own covariance, (m, d, d) or one (d, d) for all.
         """
         began = perf_counter()
-        prepared = self.prepare(measurements, association, scan, poses, offsets=offsets, noise=noise)
+        prepared = self.prepare(
+            measurements, association, scan, poses, offsets=offsets, noise=noise
+        )
         run = Run(self._hooks, prepared, self.evaluator)
         sample = run.sample(self.sampler, run.restrict())
         weighed, approximated = run.weigh(self.existence, sample.tuples, self.max_existence)
