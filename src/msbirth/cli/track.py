@@ -1,0 +1,97 @@
+"""`msbirth track`: run the reference tracker on a recording."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from msbirth.cli import options, pictures
+
+if TYPE_CHECKING:
+    from msbirth.files import RecordedScan, Recording
+    from msbirth.tracking import Tracker
+
+
+@click.command("track")
+@options.recording
+@options.algorithm
+@click.option(
+    "--particles",
+    type=int,
+    help="Keep so many particles a track.  [default: one Gaussian a track]",
+)
+@click.option(
+    "--report",
+    default=0.5,
+    show_default=True,
+    help="The existence from which a track is written.",
+)
+@click.option("--plot", type=options.OUTPUT, help="Also draw the tracks, as PNG, SVG or PDF.")
+@click.option("--truth", type=options.INPUT, help="True paths, to draw under the tracks.")
+@options.output("tracks.csv")
+def command(
+    scene: Path,
+    detections: Path,
+    poses: Path | None,
+    preset: str | None,
+    seed: int | None,
+    particles: int | None,
+    report: float,
+    plot: Path | None,
+    truth: Path | None,
+    output: Path,
+) -> None:
+    """Track the targets in DETECTIONS with the sensors of SCENE.
+
+    Writes one row for each track in each scan. The tracker works out association probabilities
+    itself, so it does not use an association column.
+    """
+    if truth and not plot:
+        raise click.UsageError("--truth is only drawn, so it needs --plot; see also msbirth score")
+    if plot:
+        pictures.require_drawable(plot)
+
+    from msbirth import AdaptiveBirth, files
+    from msbirth._errors import blaming
+    from msbirth.tracking import Tracker
+
+    models = files.load_scene(scene)
+    birth = AdaptiveBirth.from_scene(models, preset, seed=seed)
+    tracker = Tracker(birth, particles=particles, report=report)
+    picture, started = pictures.Map(models.sensors), 0
+    for targets in files.read_truth(truth).values() if truth else ():
+        picture.add_truth(targets)
+    with (
+        files.read_scans(models, detections, poses) as scans,
+        files.tracks_writer(output, models) as write,
+        options.progress(len(scans), "scan") as bar,
+    ):
+        done = 0
+        for scan in _worth_tracking(scans, tracker):
+            with blaming(f"the scan at time {scan.time}"):
+                tracks = tracker(
+                    scan.measurements, scan.time, scan.poses, offsets=scan.offsets, noise=scan.noise
+                )
+            write(scan.time, tracks.ids.tolist(), tracks.existence, tracks.means)
+            started = max(started, int(tracks.ids.max(initial=0)))
+            if plot:
+                picture.add_tracks(tracks.positions)
+                picture.add_poses(scan.poses)
+            bar.update(scan.number + 1 - done)
+            done = scan.number + 1
+    summary = f"{started} tracks in {len(scans)} scans"
+    options.say(f"{summary}, written to {output}", plot if str(plot) == "-" else output)
+    if plot:
+        picture.save(plot, f"{detections.name}: {summary}")
+
+
+def _worth_tracking(scans: "Recording", tracker: "Tracker") -> Iterator["RecordedScan"]:
+    """Every scan, but for the empty ones that come while the tracker holds nothing."""
+    number = 0
+    for scan in scans.occupied():
+        while number < scan.number and tracker.held:
+            yield scans.blank(number)
+            number += 1
+        yield scan
+        number = scan.number + 1

@@ -1,0 +1,10 @@
+from ._metrics import GOSPA as GOSPA
+from ._metrics import gospa as gospa
+from ._metrics import ospa as ospa
+from ._metrics import ospa2 as ospa2
+from ._simulation import SCENARIOS as SCENARIOS
+from ._simulation import Scenario as Scenario
+from ._simulation import Simulation as Simulation
+from ._simulation import simulate as simulate
+from ._tracker import Tracker as Tracker
+from ._tracker import Tracks as Tracks

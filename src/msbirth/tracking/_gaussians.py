@@ -1,0 +1,129 @@
+"""One Gaussian a track, updated by an extended Kalman filter with soft association."""
+
+from functools import cache
+from typing import Self
+
+import attrs
+import numpy as np
+
+from msbirth import Births, Sensor
+from msbirth._checks import Bools, Floats
+from msbirth.tracking import _kalman as kalman
+from msbirth.tracking._association import Beliefs, Evidence, associate
+from msbirth.tracking._look import Look, root
+
+# A track whose predicted variance is this many times the noise's may feel the curvature of h.
+_WIDE = 100.0
+
+
+@attrs.frozen(eq=False)
+class Gaussians:
+    means: Floats
+    covariances: Floats
+
+    def moments(self, rows: Bools) -> tuple[Floats, Floats]:
+        return self.means[rows], self.covariances[rows]
+
+    def select(self, rows: Bools) -> Self:
+        return type(self)(*self.moments(rows))
+
+    def join(self, births: Births) -> Self:
+        return type(self)(
+            np.concatenate([self.means, births.means]),
+            np.concatenate([self.covariances, births.covariances]),
+        )
+
+    def predict(self, matrix: Floats, noise: Floats, _scan: int) -> Self:
+        covariances = matrix @ self.covariances @ matrix.T + noise
+        return type(self)(self.means @ matrix.T, 0.5 * (covariances + covariances.swapaxes(1, 2)))
+
+    def update(self, look: Look, log_odds: Floats) -> tuple[Evidence, Beliefs]:
+        """Take in one sensor's measurements, in place."""
+        projection = self._project(look)
+        pairs = kalman.gate(projection, look, len(self.means))
+        expected, given_pair = self._detection(look.sensor, projection, pairs)
+        ratios = pairs.ratios * given_pair
+        evidence = Evidence(pairs.tracks, pairs.rows, ratios, 1 - expected, len(look.values))
+        beliefs = associate(evidence, log_odds)
+        kalman.correct(self.means, self.covariances, pairs, beliefs.shares)
+        return evidence, beliefs
+
+    def _project(self, look: Look) -> kalman.Projection:
+        sensor, shifts, (count, dimension) = look.sensor, look.shifts, self.means.shape
+        states = self.means if shifts is None else self.means @ shifts.swapaxes(1, 2)
+        states = states.reshape(-1, dimension)
+        predicted, jacobians = map(np.ascontiguousarray, sensor.linearize(states))
+        if shifts is not None:
+            jacobians = jacobians.reshape(len(shifts), -1, dimension) @ shifts
+            jacobians = jacobians.reshape(len(states), sensor.size, dimension)
+        noise = look.noise.min(axis=0) if len(look.noise) > 1 else look.noise[0]
+        projection, widest = kalman.project(predicted, jacobians, self.covariances, noise)
+        if widest > _WIDE:
+            # What the tangent gets wrong counts as noise. A wide track then narrows over several
+            # sensors, where the first alone would pin it to a wrong place.
+            variances = np.diagonal(projection.spread, axis1=1, axis2=2)
+            wide = np.flatnonzero((variances > _WIDE * np.diagonal(noise)).any(axis=1))
+            steps = _standard_points(dimension) @ root(self.covariances[wide % count])
+            tangent = predicted[wide, None] + steps @ jacobians[wide].swapaxes(1, 2)
+            if shifts is not None:
+                steps = steps @ shifts[wide // count].swapaxes(1, 2)
+            curved = sensor.measure((states[wide, None] + steps).reshape(-1, dimension))
+            errors = sensor.residuals(curved.reshape(tangent.shape), tangent)
+            projection.spread[wide] += errors.swapaxes(1, 2) @ errors / errors.shape[1]
+        return projection
+
+    def _detection(
+        self, sensor: Sensor, projection: kalman.Projection, pairs: kalman.Pairs
+    ) -> tuple[Floats, Floats | float]:
+        """The expected p_D over each track's density, and over its density given each pair."""
+        count, dimension = self.means.shape
+        tracks, gains, residuals = pairs.tracks, pairs.gains[..., :-1], pairs.gains[..., -1:]
+        given_pair: Floats | float
+        if callable(sensor.detection):
+            moved = self.means[tracks] + (gains * residuals).sum(axis=1)
+            points = self.means[:, None] + _standard_points(dimension) @ root(self.covariances)
+            states = np.concatenate([moved, points.reshape(-1, dimension)])
+            values = attrs.evolve(sensor, coverage=None).detection_probability(states)
+            given_pair = values[: len(moved)]
+            expected = values[len(moved) :].reshape(count, -1).mean(axis=1)
+        else:
+            expected, given_pair = np.full(count, float(sensor.detection)), sensor.detection
+        if sensor.coverage is None:
+            return expected, given_pair
+        predicted = projection.predicted[:count]
+        variances = np.diagonal(projection.spread[:count], axis1=1, axis2=2)
+        learnt = gains @ projection.jacobians[tracks].swapaxes(1, 2)
+        covered = _covered(
+            sensor.coverage,
+            sensor.periods,
+            np.concatenate([predicted, predicted[tracks] + (learnt * residuals).sum(axis=1)]),
+            np.concatenate([variances, variances[tracks] - (learnt**2).sum(axis=1)]),
+        )
+        return expected * covered[:count], given_pair * covered[count:]
+
+
+def _covered(coverage: Floats, periods: Floats, means: Floats, variances: Floats) -> Floats:
+    """The probability that Gaussian measurements, with independent entries, are in coverage."""
+    from scipy.special import ndtr
+
+    probability = np.ones(len(means))
+    spreads = np.sqrt(np.maximum(variances, 1e-300))
+    for (low, high), period, mean, spread in zip(
+        coverage, periods, means.T, spreads.T, strict=True
+    ):
+        if not period:
+            probability *= ndtr((high - mean) / spread) - ndtr((low - mean) / spread)
+        elif high - low < period:
+            # The density wraps, so the sector counts on the turn before and after too.
+            turns = (mean - low) % period + period * np.arange(-2, 2)[:, None]
+            inside = ndtr((high - low - turns) / spread) - ndtr(-turns / spread)
+            probability *= np.where(spread < period / 2, inside.sum(axis=0), (high - low) / period)
+    return probability
+
+
+@cache
+def _standard_points(dimension: int) -> Floats:
+    """Fixed points of zero mean and unit covariance. Points on the axes would miss cross terms."""
+    half = np.random.default_rng(0).standard_normal((8 * dimension, dimension))
+    half = half @ np.linalg.inv(root(half.T @ half / len(half)))
+    return np.concatenate([half, -half])
