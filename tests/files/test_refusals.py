@@ -66,6 +66,7 @@ BROKEN = {
         HEADER + "".join(f"{n / 3},a,90,2\n" for n in range(30)),
         "lies between two scans",
     ),
+    "a slow clock": (HEADER + "".join(f"{n * 1.2},a,90,2\n" for n in range(30)), "lies between"),
     "span": (GOOD + "1700000000,a,1,2\n", "line 3, column 'time': the time 1700000000.0 is 1.7e"),
     "coarse": (HEADER + "1.7e18,a,1,2\n", "is too large to tell scans of 1 s apart"),
 }

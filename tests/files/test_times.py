@@ -79,6 +79,17 @@ def test_times_keep_the_files_rounding(tmp_path):
     assert [scan.time for scan in scans(tmp_path, rows(times), scene(period=1 / 30))] == times
 
 
+@pytest.mark.parametrize(("drift", "wander"), [(0.01, 0), (-0.002, 0), (0, 0.1)])
+def test_a_drifting_clock_is_followed(tmp_path, drift, wander):
+    steps = 1 + drift + np.random.default_rng(5).uniform(-wander, wander, 900)
+    times = np.cumsum(steps).round(4).tolist()
+    present = times[:400] + times[403:]
+    with pytest.warns(files.InputWarning, match="the times drift"):
+        found = scans(tmp_path, rows(present * 2))
+    assert len(found) == 900
+    assert [(scan.time, scan.size) for scan in found if scan.size] == [(t, 2) for t in present]
+
+
 def test_a_gap_costs_nothing(tmp_path):
     recording = files.read_scans(scene(), written(tmp_path / "d.csv", rows([0, 1, 90_000_000])))
     assert len(recording) == 90_000_001

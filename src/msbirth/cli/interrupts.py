@@ -65,6 +65,7 @@ def interruptible() -> Iterator[None]:
         # Compiled code can turn the interrupt into an error of another kind.
         if not (watch.signal_number or isinstance(error, KeyboardInterrupt)):
             raise
+        _discard_unfinished()  # a second Ctrl-C may have cut the unwinding short
         click.echo(_MESSAGE, err=True)
         raise click.exceptions.Exit(128 + (watch.signal_number or signal.SIGINT)) from None
 
@@ -88,10 +89,14 @@ def _watching(watch: _Watch) -> Iterator[None]:
         yield
 
 
-def _end_now(number: int) -> NoReturn:
+def _discard_unfinished() -> None:
     if output := sys.modules.get("msbirth.files.output"):
         with suppress(AttributeError):  # it is still being imported, so nothing is unfinished
             output.discard_unfinished()
+
+
+def _end_now(number: int) -> NoReturn:
+    _discard_unfinished()
     with suppress(OSError):
         os.write(2, f"{_MESSAGE}\n".encode())
     os._exit(128 + number)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from functools import partial
 from itertools import groupby
 from operator import itemgetter
 from typing import Any, Self
@@ -13,14 +14,12 @@ from msbirth import _limits
 from msbirth._checks import Floats, Ints
 from msbirth._scene import Scene
 from msbirth.files.detections import read_detections
-from msbirth.files.grid import Grid, fit_grid
+from msbirth.files.grid import SCANS, Grid, SteadyGrid, fit_grid, lateness, nearest_scans
 from msbirth.files.poses import read_poses, unpack_pose
 from msbirth.files.problems import FilePath, Place
 from msbirth.files.rows import DETECTION, DID_NOT_LOOK, POSE, Rows
 from msbirth.files.spool import Spool
 from msbirth.models.pose import Pose
-
-SCANS = 100_000_000  # from the first time to the last
 
 
 @attrs.frozen(eq=False)
@@ -127,7 +126,7 @@ class Recording:
     def _pose_groups(self, poses: _Sorted | None) -> Iterator[tuple[int, int, dict[str, Any]]]:
         if poses is None:
             return
-        values, distance = poses.rows["pose"], np.abs(self._grid.lateness(poses.rows["time"]))
+        values, distance = poses.rows["pose"], np.abs(lateness(self._grid, poses.rows["time"]))
         for number, sensor, start, end in self._runs(poses):
             nearest = start if end == start + 1 else start + distance[start:end].argmin()
             nothing = np.empty((0, self._sensors[sensor].size))
@@ -166,14 +165,14 @@ class Recording:
 
     def _batches(self) -> Iterator[tuple[_Sorted | None, _Sorted | None]]:
         """The detections and the poses of some whole scans at a time."""
-        for parts in self._spool.in_order(self._grid.scans, self._require_room):
+        for parts in self._spool.in_order(partial(nearest_scans, self._grid), self._require_room):
             yield self._sorted(_of_file(parts, False)), self._sorted(_of_file(parts, True))
 
     def _sorted(self, parts: Sequence[Rows]) -> _Sorted | None:
         if not parts:
             return None
         rows = np.concatenate(parts)
-        keys = self._grid.scans(rows["time"]) * len(self._sensors) + rows["sensor"]
+        keys = nearest_scans(self._grid, rows["time"]) * len(self._sensors) + rows["sensor"]
         order = np.lexsort((rows["line"], rows["kind"], keys))
         return _Sorted(rows.take(order), keys[order])
 
@@ -184,7 +183,7 @@ class Recording:
         blocks = self._spool.blocks
         if not blocks:
             Place(self._files[0]).warn("it has a header and no rows")
-            return Grid(Decimal(0), Decimal(repr(period))), 0
+            return SteadyGrid(Decimal(0), Decimal(repr(period))), 0
         first = min((block.ends[0] for block in blocks), key=itemgetter("time"))
         last = max((block.ends[1] for block in blocks), key=itemgetter("time"))
         earliest, latest = float(first["time"]), float(last["time"])
@@ -202,8 +201,9 @@ class Recording:
         # Detections lay the grid. Poses, which may come at any rate, do so only if there are none.
         leading = [block for block in blocks if block.ends.dtype == blocks[0].ends.dtype]
         place = attrs.evolve(self._place(blocks[0].ends[0], "time"), line=None)
-        grid = fit_grid(lambda: map(self._spool.load, leading), period, place).starting_at(earliest)
-        return grid, int(grid.scans(np.array(latest))) + 1
+        grid = fit_grid(lambda: map(self._spool.load, leading), period, place)
+        begin, end = nearest_scans(grid, np.array([earliest, latest])).tolist()
+        return grid.renumbered(begin), end - begin + 1
 
     def _require_room(self, one_scan: Sequence[Rows]) -> None:
         parts = _of_file(one_scan, False)
