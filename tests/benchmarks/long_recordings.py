@@ -2,7 +2,7 @@
 
     python tests/benchmarks/long_recordings.py FOLDER
 
-FOLDER holds scene.toml and detections.csv, which is repeated 1, 10 and 100 times. Times are CPU
+FOLDER holds scene.toml and detections.csv, which is repeated 3 and 30 times. Times are CPU
 seconds of a whole process, less those of one that does a single scan. POSIX only.
 """
 
@@ -42,7 +42,7 @@ def main(folder):
         start_up, _ = command(folder / "scene.toml", path)
         print(f"start-up {start_up:.1f} s")
         print(f"{'rows':>10} {'order':>9} {'command s':>10} {'peak MB':>8} {'reading s':>10}")
-        for copies, order in [(1, "time"), (10, "time"), (100, "time"), (100, "shuffled")]:
+        for copies, order in [(3, "time"), (30, "time"), (30, "shuffled")]:
             body = [f"{t + copy * span},{rest}" for copy in range(copies) for t, rest in rows]
             if order == "shuffled":
                 random.Random(0).shuffle(body)

@@ -69,24 +69,23 @@ def test_compiling_is_announced_once_and_loading_is_not(tmp_path):
 
 
 @posix
-@pytest.mark.parametrize(
-    ("name", "work"), [("SIGINT", "spin(2**62)"), ("SIGTERM", "time.sleep(99)")]
-)
+@pytest.mark.parametrize(("name", "work"), [("SIGINT", "spin"), ("SIGTERM", "time.sleep")])
 def test_an_interrupt_ends_even_a_kernel_and_spares_the_earlier_file(tmp_path, name, work):
     (output := tmp_path / "out" / "births.csv").parent.mkdir()
     output.write_text("earlier")
     body = f"""
     import threading, time
-    @numba.njit("f8(i8)", nogil=True)
+    @numba.njit(nogil=True)
     def spin(count):
         value = 0.1
-        for _ in range(count):
+        for _ in range(count * 1000):
             value = 3.9 * value * (1 - value)
         return value
+    {work}(0)
     with files.atomic_output("out/births.csv") as stream:
         stream.write(b"partial")
         threading.Timer(0.1, print, ["ready"], dict(flush=True)).start()
-        {work}
+        {work}(10**9)
     """
     with start(tmp_path, body) as process:
         try:

@@ -9,6 +9,7 @@ import pytest
 import msbirth
 from files.helpers import VERSION_1, scene, sensor, written
 from msbirth import _registry, files
+from msbirth_enhancements import PruneCap
 
 TEXT = (VERSION_1 / "scene.toml").read_text(encoding="utf-8")
 
@@ -73,8 +74,9 @@ def test_a_saved_scene_is_the_same_scene(tmp_path):
     original = attrs.evolve(
         files.load_scene(VERSION_1 / "scene.toml"),
         prior=msbirth.GaussianPrior([1, 2, 3, 4], [5, 6, 7, 8]),
-        motion=msbirth.LinearMotion(np.eye(4), np.eye(4) / 3, period=2),
+        motion=msbirth.LinearMotion(np.eye(4), np.eye(4) / 3, period=2.0),
         evaluator=msbirth.SMC(particles=77),
+        enhancements=("gate", PruneCap(cap=None)),
     )
     files.save_scene(original, tmp_path / "scene.toml")
     with np.printoptions(floatmode="unique"):

@@ -15,6 +15,7 @@ from msbirth._scene import Scene
 from msbirth.files.output import atomic_output
 from msbirth.files.problems import FilePath
 from msbirth.files.scene_reader import CHOICES, MOTIONS, PRIORS, VERSION
+from msbirth.files.sections import NONE
 from msbirth.models.sensor import Sensor, UniformClutter
 
 
@@ -92,7 +93,7 @@ def _registered_name(part: object, kind: str) -> str:
 
 
 def _settings(part: Any) -> dict[str, Any]:
-    """The keyword arguments that build the object again. TOML has no None, so that is left out."""
+    """The keyword arguments that build the object again."""
     settings = {}
     for name, parameter in inspect.signature(type(part)).parameters.items():
         if not hasattr(part, name):
@@ -102,7 +103,7 @@ def _settings(part: Any) -> dict[str, Any]:
         if (value := getattr(part, name)) is not None:
             settings[name] = _plain(value, name)
         elif parameter.default is not None:
-            raise InputError(f"a scene file cannot hold the setting {name} = None")
+            settings[name] = NONE
     return settings
 
 

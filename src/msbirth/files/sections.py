@@ -22,13 +22,14 @@ from msbirth.files.problems import FilePath, Place
 Built = TypeVar("Built")
 
 LARGEST_FILE = 1 << 24  # bytes
+NONE = "none"  # TOML has no word of its own for a setting that is switched off
 
 _NOUNS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 
 
 def _strictly(value: Any, kind: type) -> Any:
     """cattrs would take 2.5 for an int, and "no" for True."""
-    if type(value) is not kind and (kind, type(value)) != (float, int):
+    if kind in _NOUNS and type(value) is not kind and (kind, type(value)) != (float, int):
         raise TypeError(f"must be {_NOUNS[kind]}")
     return kind(value)
 
@@ -39,7 +40,7 @@ _converter = cattrs.Converter(
     structure_fallback_factory=lambda _: lambda value, _: value,
 )
 for _kind in _NOUNS:
-    _converter.register_structure_hook_func(lambda given, kind=_kind: given is kind, _strictly)  # type: ignore[misc]
+    _converter.register_structure_hook(_kind, _strictly)
 
 
 @attrs.frozen
@@ -59,6 +60,8 @@ class Section:
                     raise self.error(f"unknown key {typo!r}; did you mean {key!r}?", typo)
                 raise self.error(f"the key {key!r} is missing")
             return default
+        if self.values[key] == NONE and type(None) in typing.get_args(kind):
+            return None
         try:
             return _converter.structure(self.values[key], kind)
         except Exception as error:  # cattrs lets through whatever a type's own code raises
@@ -182,4 +185,6 @@ def _checkable(kind: Any) -> Any:
     """A union of several types is left for the class itself to check."""
     members = set(typing.get_args(kind)) - {type(None)}
     is_union = typing.get_origin(kind) in (typing.Union, type(int | str))
-    return Any if is_union and len(members) > 1 else kind
+    if not is_union or len(members) == 1:
+        return kind
+    return Any | None if type(None) in typing.get_args(kind) else Any
