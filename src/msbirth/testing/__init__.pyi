@@ -1,0 +1,9 @@
+from ._case import Case as Case
+from ._check import Check as Check
+from ._check import Unproven as Unproven
+from ._check import Violation as Violation
+from ._mass import Removed as Removed
+from ._mass import removed_mass as removed_mass
+from ._strategies import cases as cases
+from ._suite import checks as checks
+from ._suite import parametrize_with_checks as parametrize_with_checks

@@ -1,0 +1,52 @@
+"""The generated scans, as a Hypothesis strategy."""
+
+from collections.abc import Sequence
+
+from hypothesis import strategies as st
+
+from msbirth._errors import unknown
+from msbirth.testing._case import Case
+from msbirth.testing._simulate import EXTENTS, LINEAR, MODELS, Layout, simulate
+
+
+def cases(
+    kinds: Sequence[str] = LINEAR,
+    *,
+    centre: Sequence[float] | None = None,
+    extent: float | None = None,
+    sensors: int = 4,
+    tuples: int = 48,
+    mild: bool = False,
+) -> st.SearchStrategy[Case]:
+    """Small scans of shared targets and false alarms, with the edge cases mixed in.
+
+    Args:
+        kinds: The names of the built-in models that sensors may have.
+        centre: x, y (, z) of the region. By default it varies, near the origin and far from it.
+        extent: Half the region's width. By default it varies from 0.01 to 100,000.
+        sensors: The most sensors in a scan.
+        tuples: The most tuples in a scan.
+        mild: Blunt, distant sensors under a Gaussian prior, which makes any model nearly linear.
+    """
+    for kind in set(kinds) - set(MODELS):
+        raise unknown("built-in model", kind, MODELS)
+    layouts = [
+        Layout(
+            kinds=tuple(kinds),
+            centre=(3 * far * size, -4 * far * size) if centre is None else tuple(centre),
+            extent=size,
+            sensors=count,
+            tuples=tuples,
+            mild=mild,
+        )
+        # Mostly many sensors, and the fewest first, which is the way that Hypothesis shrinks.
+        for count in sorted([*range(1, sensors + 1), *range(3, sensors + 1)])
+        for size in (EXTENTS if extent is None else (extent,))
+        for far in (0, 1, 100)
+    ]
+
+    # Hypothesis favours a few small seeds, so the layout's place goes into the seed as well.
+    def build(place: int, seed: int) -> Case:
+        return simulate(layouts[place], seed * len(layouts) + place)
+
+    return st.builds(build, st.sampled_from(range(len(layouts))), st.integers(0, 2**32 - 1))
