@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,9 +17,31 @@ _SHARED = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _ARITHMETIC = {"contract", "reassoc", "arcp", "nsz"}
 
 
+class _Compact(Compiler):  # type: ignore[misc]
+    """Asks LLVM for small code. Unrolling loops of two or three turns only slows both it and them."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library.enable_object_caching()
+        add = library.add_ir_module
+
+        def add_compactly(module: Any) -> None:
+            for defined in module.functions:
+                if defined.blocks:
+                    defined.attributes.add("optsize")
+            add(module)
+
+        library.add_ir_module = add_compactly
+        self.state.library = library
+        return super().compile_extra(function)
+
+
+_SCALAR = {"fastmath": {"contract"}, "pipeline_class": _Compact}
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, cached on disk where there is a place to write."""
-    options = {**_SHARED, "nogil": True, "fastmath": {"contract"}}
+    options = {**_SHARED, **_SCALAR, "nogil": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Numba's way to say that no cache folder is writable
@@ -27,12 +50,12 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return _inner(function, fastmath={"contract"})
+    return _inner(function, **_SCALAR)
 
 
 def inline(function: Function) -> Function:
     """A small `routine`, expanded where it is called."""
-    return _inner(function, fastmath={"contract"}, forceinline=True)
+    return _inner(function, **_SCALAR, forceinline=True)
 
 
 def view(function: Function) -> Function:

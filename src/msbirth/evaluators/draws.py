@@ -8,11 +8,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from msbirth._by_reference import by_reference
 from msbirth._checks import Floats
 from msbirth.evaluators.guess import even_points
 from msbirth.models.scan import Scan
 
 
+@by_reference
 class Draws(NamedTuple):
     """Draws come in opposite pairs, side by side."""
 

@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msbirth._by_reference import by_reference
 from msbirth._checks import Floats, Ints
 from msbirth._jit import inline, routine
 from msbirth.models.rows import measure_row, wrap
 from msbirth.models.tables import LINEAR, SITED, Tables
 
 
+@by_reference
 class Scratch(NamedTuple):
     """Working memory for one kernel call."""
 

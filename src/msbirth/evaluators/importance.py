@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msbirth._by_reference import by_reference
 from msbirth._checks import Floats, Ints
 from msbirth._jit import inline, kernel, vectorized
 from msbirth.evaluators.draws import Draws
 from msbirth.evaluators.fit import distance_squared, write_root
-from msbirth.evaluators.integrand import add_squares, combine, integrand
+from msbirth.evaluators.integrand import add_constant, add_squares, combine, integrand
 from msbirth.evaluators.modes import Peaks
 from msbirth.evaluators.simd import exp_negative
 from msbirth.models.scan import Scan
@@ -21,6 +22,7 @@ _EVEN_SHARE = 0.2
 _LARGEST_BEND = 25.0
 
 
+@by_reference
 class Estimates(NamedTuple):
     log_psi: Floats  # (n,)
     efficiency: Floats  # (n,) the effective share of the particles
@@ -29,6 +31,7 @@ class Estimates(NamedTuple):
     covariances: Floats  # (n, k, k)
 
 
+@by_reference
 class Cloud(NamedTuple):
     particles: Floats  # (n, k, P) in the end, less their mean
     weights: Floats  # (n, P) at first the mixture's density, divided by exp(log_scales)
@@ -96,8 +99,7 @@ def _propose(
         cloud.log_scales[index] = top + draws.log_peak
         for peak in range(first, last):
             fit, distances = peaks.fits[peak], lines[1]
-            for draw in range(count):
-                distances[draw] = 0.0
+            combine(root[0, :0], particles, root[0], 0.0, distances)
             for axis in range(size):
                 for column in range(size):
                     root[0, column] = fit[axis, column] if column > axis else column == axis
@@ -107,7 +109,7 @@ def _propose(
             _add_density(distances, draws.freedom, size, height, cloud.weights[index])
 
 
-@inline
+@vectorized
 def _place(weights: Floats, values: Floats, centre: float, start: int, out: Floats) -> None:
     for draw in range(len(out)):
         out[draw] = centre
@@ -185,21 +187,18 @@ def _summarize(
         effective = 1 / _inner(weights, weights)
         estimates.efficiency[row] = effective / count if log_total > -math.inf else 0.0
         particles, mean = cloud.particles[index], estimates.means[row]
-        covariance, weighted = estimates.covariances[row], misfits[index]
+        covariance = estimates.covariances[row]
         # A handful of particles cannot show the spread, so the peak's own is mixed in.
         stand_in = 1 / effective if effective < 2 * size + 2 else 0.0
         write_root(peaks.fits[first], root)
         for axis in range(size):
             centre, values = peaks.centres[first, axis], particles[axis]
-            for draw in range(count):
-                values[draw] -= centre
+            add_constant(-centre, values)
             shift = _inner(values, weights)
             mean[axis] = centre + shift
-            for draw in range(count):
-                values[draw] -= shift
-                weighted[draw] = weights[draw] * values[draw]
+            add_constant(-shift, values)
             for other in range(axis + 1):
-                entry = _inner(weighted, particles[other]) + stand_in * _inner(
+                entry = _weighted_inner(weights, values, particles[other]) + stand_in * _inner(
                     root[axis], root[other]
                 )
                 covariance[axis, other] = covariance[other, axis] = entry
@@ -210,6 +209,14 @@ def _inner(first: Floats, second: Floats) -> float:
     total = 0.0
     for index in range(len(first)):
         total += first[index] * second[index]
+    return total
+
+
+@vectorized
+def _weighted_inner(weights: Floats, first: Floats, second: Floats) -> float:
+    total = 0.0
+    for index in range(len(first)):
+        total += weights[index] * first[index] * second[index]
     return total
 
 

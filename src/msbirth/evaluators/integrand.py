@@ -80,8 +80,7 @@ def _integrand(
                     weights = tables.whiteners[measurement["noise"], entry, : entry + 1]
                     combine(weights, residuals, line[:0], 0.0, line)
                     add_squares(line, 1.0, misfit)
-        for draw in range(len(log_factor)):
-            log_factor[draw] += constant
+        add_constant(constant, log_factor)
 
 
 @vectorized
@@ -102,12 +101,18 @@ def _difference(value: float, centre: float) -> float:
 
 
 @vectorized
+def add_constant(constant: float, out: Floats) -> None:
+    for draw in range(len(out)):
+        out[draw] += constant
+
+
+@vectorized
 def add_squares(values: Floats, weight: float, out: Floats) -> None:
     for draw in range(len(out)):
         out[draw] += weight * values[draw] * values[draw]
 
 
-@inline
+@vectorized
 def _log_prior(
     whitener: Floats, box: Floats, origin: Floats, cloud: Floats, line: Floats, out: Floats
 ) -> None:
@@ -123,7 +128,7 @@ def _log_prior(
                 out[draw] += 0.0 if (low <= values[draw]) & (values[draw] <= high) else -math.inf
 
 
-@inline
+@vectorized
 def _subtract(values: Floats, measured: float, period: float) -> None:
     inverse = 1 / period if period else 0.0
     for draw in range(len(values)):
@@ -131,7 +136,7 @@ def _subtract(values: Floats, measured: float, period: float) -> None:
         values[draw] = difference - period * np.rint(difference * inverse)
 
 
-@inline
+@vectorized
 def _add_coverage(
     tables: Tables,
     sensor: int,

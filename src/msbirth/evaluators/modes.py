@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msbirth._by_reference import by_reference
 from msbirth._checks import Bools, Floats, Ints
 from msbirth._jit import inline, kernel
 from msbirth.evaluators.fit import (
@@ -29,6 +30,7 @@ _CONVERGED = 0.02
 _NEGLIGIBLE = 40.0
 
 
+@by_reference
 class Peaks(NamedTuple):
     """C local Gaussians, each of one tuple."""
 
@@ -42,6 +44,7 @@ class Peaks(NamedTuple):
         return Peaks(*(column[chosen] for column in self))  # type: ignore[arg-type]
 
 
+@by_reference
 class _Descent(NamedTuple):
     starts: Floats  # (C, k)
     pull: Floats  # (k,) 1 / the standard deviation of a tether to the start; 0 for none

@@ -23,7 +23,7 @@ from msbirth.evaluators.protocol import Densities
 from msbirth.evaluators.tiles import probe, with_tiles
 from msbirth.models.scan import Scan
 
-_MIXTURE_PROBES = 1_024
+_MORE_PROBES = 512
 _BENT = 0.5
 # Tuples in one batch. Batches bound memory, let Ctrl-C through and are shared among threads.
 _BATCH = 1_024
@@ -69,13 +69,13 @@ class _FromPeaks:
 class Laplace(_FromPeaks):
     """A Gaussian at each peak, corrected at 32 fixed points for coverage and the prior's support.
 
-    It is fast and has no randomness. It is rough where an edge cuts the density, and along rings.
+    Where those disagree, or there are several peaks, it takes 512. It has no randomness.
     """
 
-    _least_efficiency = 0.0
+    _least_efficiency = 0.9
 
     def _draws(self, scan: Scan) -> Draws:
-        return fixed_draws(len(scan._subspace.indices), _MIXTURE_PROBES)
+        return fixed_draws(len(scan._subspace.indices), _MORE_PROBES)
 
 
 @attrs.frozen

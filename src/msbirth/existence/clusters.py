@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msbirth._by_reference import by_reference
 from msbirth._checks import Bools, Floats, Ints
 from msbirth._jit import inline, kernel, view
 from msbirth.models.scan import Scan
@@ -18,6 +19,7 @@ BITS_IN_WORD = 62
 LIGHTEST = -30.0
 
 
+@by_reference
 class Layers(NamedTuple):
     """n tuples over M measurements."""
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from msbirth._by_reference import by_reference
 from msbirth._checks import Floats, Ints
 from msbirth._hashing import place_of
 from msbirth._jit import inline, kernel, routine
@@ -34,6 +35,7 @@ _STATE = np.dtype(
 _EDGE = np.dtype([("source", "i4"), ("target", "i4"), ("row", "i8"), ("share", "f8")])
 
 
+@by_reference
 class _Lattice(NamedTuple):
     states: NDArray[np.void]  # of the whole cluster
     edges: NDArray[np.void]  # of the whole cluster; row -1 takes no tuple

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from msbirth._by_reference import by_reference
 from msbirth._checks import Floats, Ints
 from msbirth._jit import kernel
 from msbirth.models.rig import Rig
@@ -46,6 +47,7 @@ MEASUREMENT = np.dtype(
 )
 
 
+@by_reference
 class Tables(NamedTuple):
     """With S sensors, M measurements of at most D entries, and k observed entries of the state."""
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msbirth._by_reference import by_reference
 from msbirth._checks import Floats, Ints
 from msbirth._hashing import mix
 from msbirth._jit import inline, kernel
@@ -24,10 +25,12 @@ _MOST_KEPT = 2**16
 _KEY, _START, _END = range(3)
 
 
+@by_reference
 class _Memory(NamedTuple):
     known: Ints  # (a power of 2, 3) a conditional's hash, and its span in the next two
     options: Ints
     cumulative: Floats
+    fitted: Ints  # (sensors,) the entries that `scratch.fit` holds
     estimate: Floats  # (k,)
     window: Floats  # (2, D)
     foreign: Floats  # empty, as every sensor is linear
@@ -40,6 +43,7 @@ def _new_memory(space: TupleSpace, steps: int) -> _Memory:
         np.zeros((1 << (kept // 2).bit_length(), 3), np.int64),
         np.empty(room, np.int64),
         np.empty(room),
+        np.full(len(tables.sensors), -1),
         np.empty_like(tables.origin),
         np.empty((2, tables.rows.shape[1])),
         NO_FOREIGN,
@@ -121,10 +125,7 @@ def _weigh_options(
 ) -> int:
     """Write one conditional into the memory from `start` on, and return where it ends."""
     fit, weights, before = scratch.fit, memory.cumulative, tables.starts[sensor] - 1
-    copy_fit(tables.guide, fit)
-    for other in range(len(entries)):
-        if entries[other] and other != sensor:
-            absorb_linear(tables, tables.starts[other] + entries[other] - 1, fit, scratch.equation)
+    _refit(tables, entries, sensor, memory.fitted, scratch)
     solve(fit, tables.origin, memory.estimate)
     write_window(
         tables, memory.foreign, 0, sensor, memory.estimate, _NEGLIGIBLE, scratch, memory.window
@@ -150,3 +151,20 @@ def _weigh_options(
         total += math.exp(weights[index] - top)
         weights[index] = total
     return end
+
+
+@inline
+def _refit(tables: Tables, entries: Ints, skipped: int, fitted: Ints, scratch: Scratch) -> None:
+    """Bring the fit to the tuple without one sensor. A growing tuple only adds to the last fit."""
+    is_stale = False
+    for sensor in range(len(entries)):
+        is_stale |= (fitted[sensor] != 0) & (
+            (fitted[sensor] != entries[sensor]) | (sensor == skipped)
+        )
+    if is_stale:
+        copy_fit(tables.guide, scratch.fit)
+    for sensor in range(len(entries)):
+        entry = entries[sensor] if sensor != skipped else 0
+        if entry and (is_stale or not fitted[sensor]):
+            absorb_linear(tables, tables.starts[sensor] + entry - 1, scratch.fit, scratch.equation)
+        fitted[sensor] = entry

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from msbirth._by_reference import by_reference
 from msbirth._checks import Bools, Ints
 from msbirth._hashing import new_table, place_of
 from msbirth._jit import inline, kernel, routine
@@ -23,6 +24,7 @@ class AllowedPairs:
     """A mask of the measurements that this gate has no opinion on."""
 
 
+@by_reference
 class Restriction(NamedTuple):
     """A `TupleSpace` as the kernels read it."""
 

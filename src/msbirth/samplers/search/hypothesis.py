@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msbirth._by_reference import by_reference
 from msbirth._checks import Floats, Ints
 from msbirth._hashing import mix
 from msbirth._jit import inline, kernel, routine
@@ -18,6 +19,7 @@ _SWEEPS = 12
 _CLOSE = 4.0
 
 
+@by_reference
 class Hypothesis(NamedTuple):
     """Each target is known by the number of a measurement that it began with."""
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msbirth._by_reference import by_reference
 from msbirth._checks import Floats, Ints
 from msbirth._jit import inline, kernel
 from msbirth.models.rows import wrap
@@ -16,6 +17,7 @@ _LEAF = 8
 _START, _END, _NEXT = range(3)
 
 
+@by_reference
 class Index(NamedTuple):
     """Nodes lie in depth-first order, so that a search needs no stack."""
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msbirth._by_reference import by_reference
 from msbirth._checks import Floats, Ints
 from msbirth._hashing import new_table, place_of
 from msbirth._jit import routine
@@ -14,6 +15,7 @@ CANDIDATE, KEPT, EXPANDED, TARGET = range(4)
 COUNT, WAS_CUT, RANDOM = range(3)
 
 
+@by_reference
 class Pool(NamedTuple):
     tuples: Ints  # (capacity, sensors)
     log_weights: Floats

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msbirth._by_reference import by_reference
 from msbirth._checks import Floats, Ints
 from msbirth._jit import inline, routine
 from msbirth.evaluators.fit import (
@@ -37,6 +38,7 @@ _LEAST_CHANCE = 0.01
 _NO_CHANCES = np.empty((0, 0))
 
 
+@by_reference
 class Anchors(NamedTuple):
     """What the NumPy parts of the models give at some points, one slot a point."""
 
@@ -44,6 +46,7 @@ class Anchors(NamedTuple):
     chances: Floats  # (slots, sensors + 1) p_D, then the log of the prior's excess over its guide
 
 
+@by_reference
 class Search(NamedTuple):
     tables: Tables
     restriction: Restriction
