@@ -2,20 +2,24 @@
 
 import math
 
+import numpy as np
+
 from msbirth._jit import inline
 
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(10, -1, -1))
+# Arrays and counted loops, because the compiler unrolls those and not a loop over a tuple.
+_EXP_TERMS, _ATAN_TERMS = 11, 13
+_EXP_SERIES = np.array([1 / math.factorial(power) for power in reversed(range(_EXP_TERMS))])
+_ATAN_SERIES = np.array([(-1) ** term / (2 * term + 1) for term in reversed(range(_ATAN_TERMS))])
 _EXP_HALVINGS = 8
 _EXP_LOWEST = -80.0
-_ATAN_SERIES = tuple((-1) ** term / (2 * term + 1) for term in range(12, -1, -1))
 
 
 @inline
 def exp_negative(exponent: float) -> float:
     """exp of a number that is at most 0, to 11 digits; 0 below exp(-80)."""
     small, value = max(exponent, _EXP_LOWEST) * 0.5**_EXP_HALVINGS, 0.0
-    for coefficient in _EXP_SERIES:
-        value = value * small + coefficient
+    for term in range(_EXP_TERMS):
+        value = value * small + _EXP_SERIES[term]
     for _ in range(_EXP_HALVINGS):
         value *= value
     return value if exponent > _EXP_LOWEST else 0.0
@@ -28,8 +32,8 @@ def atan2(north: float, east: float) -> float:
     is_steep = low > (math.sqrt(2) - 1) * high
     tangent = (low - high if is_steep else low) / (low + high if is_steep else high)
     square, series = tangent * tangent, 0.0
-    for coefficient in _ATAN_SERIES:
-        series = series * square + coefficient
+    for term in range(_ATAN_TERMS):
+        series = series * square + _ATAN_SERIES[term]
     angle = series * tangent + (math.pi / 4 if is_steep else 0.0)
     angle = math.pi / 2 - angle if abs(north) > abs(east) else angle
     return math.copysign(math.pi - angle if east < 0 else angle, north)

@@ -50,7 +50,7 @@ class _Lattice(NamedTuple):
 def sum_hypotheses(layers: Layers, width: int) -> tuple[Floats, bool]:
     """Each tuple's existence, and whether the width cut anything that matters."""
     count = len(layers.log_weights)
-    words = max(layers.bits.max(), 0) // BITS_IN_WORD + 1
+    words = int(layers.bits.max(initial=0)) // BITS_IN_WORD + 1
     steps = count + int(layers.cluster_starts[-1])
     edges = max(min(steps, _EDGES_PER_WIDTH) * width, 2 * steps) + 2
     reached = min(edges, max(_LAYER_WORDS // words, 2 * count + 4))

@@ -22,9 +22,10 @@ from msbirth._checks import (
 from msbirth._errors import InputError
 from msbirth._limits import MAGNITUDE
 from msbirth.models.measurement import GaussianNoise
-from msbirth.models.pose import Pose
+from msbirth.models.pose import Pose, copy_with
 from msbirth.models.rows import BEARING, DISTANCE, ELEVATION, RATE, ROW, Rows, measure_states
 
+_VECTORS = ("position", "velocity", "reference", "reference_velocity")
 _QUANTITIES = {
     "bearing": BEARING,
     "azimuth": BEARING,
@@ -49,16 +50,21 @@ class Sited(GaussianNoise):
     """The sensor's own velocity, for rates. At rest if left out."""
 
     def __attrs_post_init__(self) -> None:
+        self._check_shapes()
+        for name in _VECTORS:
+            if (vector := getattr(self, name, None)) is not None:
+                require_finite(vector, name)
+
+    def _check_shapes(self) -> None:
         if self.position is None:
             return
         shapes = ((3,),) if "elevation" in self.columns else ((2,), (3,))
         if self.position.shape not in shapes:
             wanted = "x, y, z" if len(shapes) == 1 else "x, y (, z)"
             raise InputError(f"position must be {wanted}; got {self.position.tolist()}")
-        for name in ("position", "velocity", "reference", "reference_velocity"):
+        for name in _VECTORS:
             if (vector := getattr(self, name, None)) is not None:
                 require_shape(vector, self.position.shape, name)
-                require_finite(vector, name)
 
     @property
     def size(self) -> int:
@@ -71,8 +77,14 @@ class Sited(GaussianNoise):
         return tuple(range(0, 2 * space, 1 if has_rate else 2))
 
     def at(self, pose: Pose) -> Self:
-        velocity = self.velocity if pose.velocity is None else pose.velocity
-        return attrs.evolve(self, position=pose.position, velocity=velocity)
+        changes: dict[str, object] = {"position": pose.position}
+        if pose.velocity is not None:
+            changes["velocity"] = pose.velocity
+        if isinstance(self, _Angular):
+            changes["heading"] = pose.heading
+        moved = copy_with(self, changes, keep=("noise",))
+        moved._check_shapes()
+        return moved
 
     def rows(self) -> Rows:
         """The model as the kernels read it."""
@@ -107,9 +119,6 @@ class _Angular(Sited):
     @property
     def periods(self) -> Floats:
         return np.array([self._turn * (_QUANTITIES[name] == BEARING) for name in self.columns])
-
-    def at(self, pose: Pose) -> Self:
-        return attrs.evolve(super().at(pose), heading=pose.heading)
 
     def rows(self) -> Rows:
         rows, per_radian = super().rows(), self._turn / math.tau

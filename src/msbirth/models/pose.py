@@ -1,10 +1,16 @@
 """Where a moving sensor is during one scan."""
 
+import copy
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
 import attrs
 from numpy.typing import ArrayLike
 
 from msbirth._checks import Floats, frozen, frozen_or_none, require_finite, require_shape
 from msbirth._errors import InputError
+
+Model = TypeVar("Model")
 
 
 @attrs.frozen(eq=False)
@@ -34,3 +40,11 @@ def as_pose(pose: Pose | ArrayLike) -> Pose:
     if values.shape not in ((3,), (4,)):
         raise InputError(f"a pose must be x, y (, z), heading; got {values.tolist()}")
     return Pose(values[:-1], values[-1])
+
+
+def copy_with(original: Model, changes: Mapping[str, object], keep: Iterable[str]) -> Model:
+    """`attrs.evolve` without its checks, which a pose cannot upset. It keeps some cached values."""
+    copied = copy.copy(original)
+    for name, value in [*((name, getattr(original, name)) for name in keep), *changes.items()]:
+        object.__setattr__(copied, name, value)
+    return copied

@@ -1,5 +1,6 @@
 """A sensor: a measurement model with its detection probability, coverage and clutter."""
 
+import math
 from functools import cached_property
 from typing import Self, cast
 
@@ -12,11 +13,18 @@ from msbirth._checks import Floats
 from msbirth._errors import InputError, blaming
 from msbirth.models.geometric import Sited
 from msbirth.models.measurement import Linear, Position
-from msbirth.models.pose import Pose, as_pose
+from msbirth.models.pose import Pose, as_pose, copy_with
 from msbirth.models.protocols import Clutter, Detection, MeasurementModel
 from msbirth.models.rows import Rows, measure_states
 
 _DIFFERENCE_STEP = 1e-6
+
+
+def whiten(noise: Floats) -> tuple[Floats, Floats]:
+    """The inverse Cholesky factors of covariances, and the logs of their densities' peaks."""
+    whitener = np.tril(np.linalg.inv(np.linalg.cholesky(noise)))
+    scales = np.diagonal(whitener, axis1=-2, axis2=-1) / math.sqrt(math.tau)
+    return whitener, np.log(scales).sum(axis=-1)
 
 
 @attrs.frozen(eq=False)
@@ -98,6 +106,10 @@ class Sensor:
         return tuple(named or (f"z{entry + 1}" for entry in range(self.size)))
 
     @cached_property
+    def _whitened(self) -> tuple[Floats, Floats]:
+        return whiten(self.noise)
+
+    @cached_property
     def _is_sited(self) -> bool:
         """Whether the model is a built-in sited one; a subclass that measures anew is not."""
         return isinstance(self.model, Sited) and type(self.model).measure is Sited.measure
@@ -127,7 +139,9 @@ class Sensor:
             if not hasattr(self.model, "at"):
                 raise InputError("a pose was given, but its model has no site to move")
             model = self.model.at(as_pose(pose))
-        return attrs.evolve(self, model=model)
+        if not self._is_sited:
+            return attrs.evolve(self, model=model)
+        return copy_with(self, {"model": model}, keep=("noise", "size", "periods", "_whitened"))
 
     def measure(self, states: Floats) -> Floats:
         """The (n, d) noise-free measurements."""

@@ -12,7 +12,7 @@ from msbirth._checks import Floats, Ints
 from msbirth._jit import kernel
 from msbirth.models.rig import Rig
 from msbirth.models.rows import ROW, Rows
-from msbirth.models.sensor import Sensor, UniformClutter
+from msbirth.models.sensor import Sensor, UniformClutter, whiten
 from msbirth.models.subspace import Subspace
 
 if TYPE_CHECKING:
@@ -114,8 +114,8 @@ def _tabulate_rig(rig: Rig, subspace: Subspace) -> _Fixed:
         if sensor.coverage is not None:
             own["low"], own["high"] = sensor.coverage.T
         in_python = callable(sensor.detection) or (has_coverage and kind == FOREIGN)
-        whiteners[index, : sensor.size, : sensor.size], log_scale = _whiten(sensor.noise)
-        log_miss = 0.0
+        whiteners[index, : sensor.size, : sensor.size], log_peak = sensor._whitened
+        log_miss, log_scale = 0.0, float(log_peak)
         if not (in_python or callable(sensor.detection)):
             log_miss = math.log(max(1 - sensor.detection, IMPOSSIBLE))
             log_scale += math.log(sensor.detection) if sensor.detection else -math.inf
@@ -141,13 +141,6 @@ def _tabulate_rig(rig: Rig, subspace: Subspace) -> _Fixed:
     )
     uniform = [isinstance(sensor.clutter, UniformClutter) for sensor in rig.sensors]
     return _Fixed(tables, [index for index in range(count) if not uniform[index]])
-
-
-def _whiten(noise: Floats) -> tuple[Floats, Floats]:
-    """The inverse Cholesky factors of covariances, and the logs of their densities' peaks."""
-    whitener = np.tril(np.linalg.inv(np.linalg.cholesky(noise)))
-    scales = np.diagonal(whitener, axis1=-2, axis2=-1) / math.sqrt(math.tau)
-    return whitener, np.log(scales).sum(axis=-1)
 
 
 def _adjusted(tables: Tables, scan: "Scan", clutter_functions: list[int]) -> Tables:
@@ -180,8 +173,8 @@ def _adjusted(tables: Tables, scan: "Scan", clutter_functions: list[int]) -> Tab
 def _with_own_noise(tables: Tables, index: int, sensor: Sensor, noise: Floats) -> Tables:
     own = tables.measurements[tables.starts[index] : tables.starts[index + 1]]
     whiteners = np.zeros((len(noise), *tables.whiteners.shape[1:]))
-    whiteners[:, : sensor.size, : sensor.size], log_peaks = _whiten(noise)
-    own["log_scale"] += log_peaks - _whiten(sensor.noise)[1]
+    whiteners[:, : sensor.size, : sensor.size], log_peaks = whiten(noise)
+    own["log_scale"] += log_peaks - sensor._whitened[1]
     own["noise"] = len(tables.whiteners) + np.arange(len(noise))
     tables.rows["variance"][index, : sensor.size] = np.diagonal(noise.max(axis=0))
     return tables._replace(whiteners=np.concatenate([tables.whiteners, whiteners]))
