@@ -67,6 +67,13 @@ def test_an_input_is_protected_under_any_name(tmp_path, alias):
         files.protect_inputs([source], [tmp_path / alias])
 
 
+def test_standard_input_is_protected_too(tmp_path, monkeypatch):
+    with written(tmp_path / "in.csv", "precious").open() as stream:
+        monkeypatch.setattr("sys.stdin", stream)
+        with pytest.raises(msbirth.InputError, match="would overwrite the input"):
+            files.protect_inputs(["-"], [tmp_path / "in.csv"])
+
+
 def test_two_outputs_are_not_one_file(tmp_path):
     with pytest.raises(msbirth.InputError, match="are the same file"):
         files.protect_inputs([], [tmp_path / "new", tmp_path / "." / "new"])

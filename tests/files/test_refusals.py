@@ -36,6 +36,7 @@ BROKEN = {
     "workbook": (b"PK\x03\x04\x14\x00", "it is a workbook"),
     "zeros": (GOOD + "1,a,1,2\0\0\n", "line 3: it holds zero bytes"),
     "endless line": (GOOD + "1" * 400_000, "line 3: the line is past the limit"),
+    "one line": ("a," * 400_000, "line 1: the line is past the limit"),
     "unknown unit": (GOOD.replace("range", "range (ell)"), "cannot convert from the unit 'ell'"),
     "wrong unit": (GOOD.replace("range", "range (deg)"), "line 1, column 'range (deg)': cannot"),
     "comma or group": (HEADER + '0,a,1,"1,234"\n', "line 2, column 'range': the mark in '1,234'"),

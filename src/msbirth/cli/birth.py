@@ -95,8 +95,9 @@ class _Totals:
         )
         if counts["approximated"]:
             lines.append(f"A bound on work approximated {counts['approximated']:,} of the scans.")
+        target = "standard output" if str(output) == "-" else output
         lines.append(
-            f"Wrote {counts['components']:,} components to {output}; "
+            f"Wrote {counts['components']:,} components to {target}; "
             f"their existence sums to {self._expected:,.1f}."
         )
         return "\n".join(lines)

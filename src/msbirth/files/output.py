@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import combinations, product
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TextIO
 
 from msbirth._errors import InputError
 from msbirth.files.problems import FilePath
@@ -28,7 +28,7 @@ def atomic_output(path: FilePath) -> Iterator[BinaryIO]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
-    earlier = _status(path)
+    earlier = _status(path, sys.stdout)
     if earlier and not stat.S_ISREG(earlier.st_mode):
         with _naming(path), Path(path).open("wb") as stream:
             yield stream
@@ -65,7 +65,8 @@ def protect_inputs(inputs: Iterable[FilePath | None], outputs: Iterable[FilePath
     """Refuse an output that is an input or another output, under any name or link."""
     sources, targets = ([path for path in paths if path] for paths in (inputs, outputs))
     for source, target in product(sources, targets):
-        if Path(source).is_file() and _same_file(source, target):
+        read, written = _status(source, sys.stdin), _status(target, sys.stdout)
+        if read and written and stat.S_ISREG(read.st_mode) and os.path.samestat(read, written):
             raise InputError(f"the output {target} would overwrite the input {source}")
     for first, second in combinations(targets, 2):
         if _same_file(first, second) and not Path(first).is_char_device():
@@ -77,16 +78,16 @@ def is_standard_output(path: FilePath) -> bool:
 
 
 def _same_file(first: FilePath, second: FilePath) -> bool:
-    one, other = _status(first), _status(second)
+    one, other = _status(first, sys.stdout), _status(second, sys.stdout)
     if one and other:
         return os.path.samestat(one, other)
     return os.path.realpath(first) == os.path.realpath(second)
 
 
-def _status(path: FilePath) -> os.stat_result | None:
+def _status(path: FilePath, dash: TextIO) -> os.stat_result | None:
     try:
-        return os.fstat(sys.stdout.fileno()) if str(path) == "-" else Path(path).stat()
-    except (OSError, ValueError, AttributeError):  # absent, or a stand-in for standard output
+        return os.fstat(dash.fileno()) if str(path) == "-" else Path(path).stat()
+    except (OSError, ValueError, AttributeError):  # absent, or a stand-in for the stream
         return None
 
 

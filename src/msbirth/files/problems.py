@@ -37,6 +37,10 @@ class Place:
         warnings.warn(f"{self}: {cause}", InputWarning, stacklevel=2)
 
 
+def display_name(path: FilePath) -> str:
+    return "standard input" if str(path) == "-" else str(path)
+
+
 def shortened(text: str) -> str:
     text = text.strip()
     return text if len(text) <= _LONGEST_QUOTATION else text[:_LONGEST_QUOTATION] + "…"

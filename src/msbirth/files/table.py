@@ -25,7 +25,7 @@ from msbirth.files.aligned import split_aligned
 from msbirth.files.decoding import find_encoding
 from msbirth.files.header import ALIGNED, COMMENT_MARKS, find_header
 from msbirth.files.header import Column as Column
-from msbirth.files.problems import FilePath, Place, quoted
+from msbirth.files.problems import FilePath, Place, display_name, quoted
 from msbirth.files.units import find_unit
 
 LONGEST_LINE = 1 << 17  # characters; the csv module allows as many in a cell
@@ -77,9 +77,11 @@ class Table:
         with path.open("rb") as raw:
             self._encoding = find_encoding(raw, Place(file), expected)
         with self._open() as stream:
-            head = [line.rstrip("\n") for line in islice(_lines(stream), LINES_ABOVE_HEADER + 1)]
-        if any("\0" in line for line in head[:1]):
+            text, head = _chunk(stream)
+        if "\0" in head[0]:
             raise Place(file, 1).error("it holds binary data, not text")
+        self._require_text(text, head, 1)
+        del head[LINES_ABOVE_HEADER + 2 :]
         self.header = find_header(head, required, optional, file)
         self._width, self._preamble = len(self.header.titles), self.header.line
         self._header_text = head[self.header.line - 1]
@@ -121,8 +123,7 @@ class Table:
     def blocks(self) -> Iterator[Block]:
         with self._open() as stream:
             first = 1 + sum(1 for _ in islice(_lines(stream), self._preamble))
-            while text := stream.read(_BLOCK) + stream.readline(LONGEST_LINE + 1):
-                lines = text.removesuffix("\n").split("\n")
+            for text, lines in iter(partial(_chunk, stream), ("", [""])):
                 self._require_text(text, lines, first)
                 block = self._plain(text, lines, first) or self._irregular(lines, first, stream)
                 first += len(lines)
@@ -268,7 +269,13 @@ def open_table(
             pipe = sys.stdin.buffer if piped else stack.enter_context(Path(path).open("rb"))
             with source.open("wb") as copy:
                 shutil.copyfileobj(pipe, copy)
-        yield Table(source, "standard input" if piped else str(path), required, optional, expected)
+        yield Table(source, display_name(path), required, optional, expected)
+
+
+def _chunk(stream: TextIO) -> tuple[str, list[str]]:
+    """The next whole lines, as one text and apart."""
+    text = stream.read(_BLOCK) + stream.readline(LONGEST_LINE + 1)
+    return text, text.removesuffix("\n").split("\n")
 
 
 def _lines(stream: TextIO) -> Iterator[str]:
