@@ -51,12 +51,37 @@ def test_a_contested_measurement_is_not_counted_twice():
     assert beliefs.association.tolist() == [1]
 
 
+@pytest.mark.parametrize("scale", [1e2, 1e6, 1e60])
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_a_formation_leaves_no_measurement_free(count, scale):
+    ratios = scale * np.random.default_rng(count).uniform(0.7, 1, (count, count))
+    missed, log_odds = np.full(count, 0.1), np.full(count, 5.0)
+    evidence = evidence_of(ratios, missed)
+    beliefs = associate(evidence, log_odds)
+    association = beliefs.association
+    _, used = enumerated(ratios, missed, 1 / (1 + np.exp(-log_odds)))
+    assert 1 - association == pytest.approx(1 - used, rel=0.3, abs=1e-14)
+
+
+def test_a_possible_swap_stays_in_doubt():
+    evidence = evidence_of([[3e6, 1e6], [1e6, 1e6]], [0.1, 0.1])
+    shares = associate(evidence, np.full(2, 5.0)).shares
+    assert shares == pytest.approx([0.75, 0.25, 0.25, 0.75], abs=1e-3)
+
+
+def test_a_newcomer_to_a_formation_leaves_one_free():
+    evidence, log_odds = evidence_of(np.full((3, 4), 1e6), [0.1] * 3), np.full(3, 5.0)
+    beliefs = associate(evidence, log_odds)
+    association = beliefs.association
+    assert association == pytest.approx(0.75, abs=0.01)
+
+
 def test_later_sensors_settle_the_first_ones_association():
     log_odds, heard = np.array([-9.0]), []
     for _ in range(4):
         evidence = evidence_of([[1000.0]], [0.1])
-        heard.append((evidence, associate(evidence, log_odds)))
-        log_odds += heard[-1][1].support
-    assert heard[0][1].association < 0.2
+        heard.append(associate(evidence, log_odds))
+        log_odds += heard[-1].support
+    assert heard[0].association < 0.2
     exact = 1000 / 1000.1 / (1 + np.exp(-log_odds))
-    assert np.concatenate(reconsider(heard, log_odds)) == pytest.approx([exact[0]] * 4)
+    assert reconsider(heard[0], log_odds) == pytest.approx(exact)

@@ -89,9 +89,8 @@ class Map:
             if tracks := list(self._tracks.values()):
                 colours = [_TRACK_COLOURS[k % len(_TRACK_COLOURS)] for k in range(len(tracks))]
                 axes.add_collection(LineCollection(tracks, colors=colours, lw=1.3))
-                axes.scatter(
-                    *zip(*(track[0] for track in tracks), strict=True), 14, colours, zorder=3
-                )
+                east, north = zip(*(track[0] for track in tracks), strict=True)
+                axes.scatter(east, north, s=14, c=colours, zorder=3)
                 axes.plot([], [], "o-", lw=1.3, ms=4, label="track, from its first report")
             self._draw_sensors(axes)
             axes.autoscale_view()

@@ -18,6 +18,7 @@ def table(runs: Sequence[Run]) -> str:
         1e3 * series(runs, BASELINE, name).mean() / scans
         for name in ("birth_seconds", "total_seconds")
     )
+    score = series(runs, BASELINE, "ospa2").mean()
     rows = [["", "evaluations", "paper", "birth time", "total time", "paper", "OSPA(2)", "change"]]
     for variant in VARIANTS[1:]:
         result = study.compare(runs, variant)
@@ -39,7 +40,7 @@ def table(runs: Sequence[Run]) -> str:
         [
             f"Seeds: {seeds}, of {scans} scans each.",
             f"Baseline, a scan: {evaluations.mean():,.0f} evaluations, birth {birth:.1f} ms, "
-            f"total {total:.1f} ms of CPU time. OSPA(2) {series(runs, BASELINE, 'ospa2').mean():.2f} m.",
+            f"total {total:.1f} ms of CPU time. OSPA(2) {score:.2f} m.",
             "Reductions in percent and OSPA(2) in metres, with paired 95% intervals:",
             "",
             *(

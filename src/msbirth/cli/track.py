@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 )
 @click.option(
     "--report",
-    default=0.5,
+    default=0.7,
     show_default=True,
     help="The existence from which a track is written.",
 )

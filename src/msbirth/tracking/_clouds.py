@@ -23,7 +23,6 @@ _SCOUTS = 32
 class _Pair(NamedTuple):
     """A track's cloud, as one measurement sees it."""
 
-    row: int
     weights: Floats
     """(particles,) p_D g(z | kernel) / κ(z)."""
     innovations: Floats
@@ -51,8 +50,11 @@ class Clouds:
     def select(self, rows: Bools) -> Self:
         return attrs.evolve(self, states=self.states[rows])
 
-    def join(self, births: Births) -> Self:
+    def join(self, births: Births, means: Floats, covariances: Floats) -> Self:
+        """Add the births' particles, stretched from their own moments to those given."""
         states, _ = births.particles(self.states.shape[2])
+        stretch = np.linalg.solve(root(births.covariances), root(covariances))
+        states = means[:, None] + (states - births.means[:, None]) @ stretch
         return attrs.evolve(self, states=np.concatenate([self.states, states.swapaxes(1, 2)]))
 
     def predict(self, matrix: Floats, noise: Floats, scan: int) -> Self:
@@ -66,7 +68,7 @@ class Clouds:
         _, dimension, count = self.states.shape
         return float((4 / (count * (dimension + 2))) ** (1 / (dimension + 4)))
 
-    def update(self, look: Look, log_odds: Floats) -> tuple[Evidence, Beliefs]:
+    def update(self, look: Look, log_odds: Floats) -> Beliefs:
         """Take in one sensor's measurements, in place."""
         detection = self._detection(look.sensor)
         tracks, rows = self._near(look)
@@ -81,7 +83,7 @@ class Clouds:
         for track in np.flatnonzero(changed).tolist():
             shares = beliefs.shares[tracks == track]
             self._redraw(track, pairs.get(track, []), shares, 1 - detection[track])
-        return evidence, beliefs
+        return beliefs
 
     def _detection(self, sensor: Sensor) -> Floats:
         """(tracks, particles) values of p_D, or (tracks, 1) if it is the same everywhere."""
@@ -128,7 +130,7 @@ class Clouds:
             distances = (precision @ innovations * innovations).sum(axis=0)
             scale = np.sqrt(np.linalg.det(2 * np.pi * covariance)) * look.clutter[row]
             weights = np.exp(-0.5 * distances) * (detection / scale)
-            pairs.append(_Pair(row, weights, innovations, deviations, precision, noise))
+            pairs.append(_Pair(weights, innovations, deviations, precision, noise))
         return pairs
 
     def _redraw(self, track: int, pairs: list[_Pair], shares: Floats, missed: Floats) -> None:

@@ -27,17 +27,17 @@ class Gaussians:
     def select(self, rows: Bools) -> Self:
         return type(self)(*self.moments(rows))
 
-    def join(self, births: Births) -> Self:
+    def join(self, _births: Births, means: Floats, covariances: Floats) -> Self:
         return type(self)(
-            np.concatenate([self.means, births.means]),
-            np.concatenate([self.covariances, births.covariances]),
+            np.concatenate([self.means, means]),
+            np.concatenate([self.covariances, covariances]),
         )
 
     def predict(self, matrix: Floats, noise: Floats, _scan: int) -> Self:
         covariances = matrix @ self.covariances @ matrix.T + noise
         return type(self)(self.means @ matrix.T, 0.5 * (covariances + covariances.swapaxes(1, 2)))
 
-    def update(self, look: Look, log_odds: Floats) -> tuple[Evidence, Beliefs]:
+    def update(self, look: Look, log_odds: Floats) -> Beliefs:
         """Take in one sensor's measurements, in place."""
         projection = self._project(look)
         pairs = kalman.gate(projection, look, len(self.means))
@@ -46,7 +46,7 @@ class Gaussians:
         evidence = Evidence(pairs.tracks, pairs.rows, ratios, 1 - expected, len(look.values))
         beliefs = associate(evidence, log_odds)
         kalman.correct(self.means, self.covariances, pairs, beliefs.shares)
-        return evidence, beliefs
+        return beliefs
 
     def _project(self, look: Look) -> kalman.Projection:
         sensor, shifts, (count, dimension) = look.sensor, look.shifts, self.means.shape

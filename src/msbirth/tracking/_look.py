@@ -1,6 +1,5 @@
 """One sensor's part of a scan, as both kinds of density read it."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -32,23 +31,20 @@ class Look(NamedTuple):
     """(m,) each measurement's index into `shifts`."""
 
 
-def looks(scan: Scan, motion: Motion) -> Iterator[Look]:
-    """One for each sensor that looked."""
-    for index, (sensor, given) in enumerate(zip(scan.sensors, scan.measurements, strict=True)):
-        if given is None:
-            continue
-        shifts, times = None, np.zeros(len(given), np.int64)
-        if scan.offsets is not None:
-            offsets = scan.offsets[scan.starts[index] : scan.starts[index + 1]]
-            if offsets.any():
-                distinct, times = np.unique(offsets, return_inverse=True)
-                shifts = np.array([motion.transition(offset)[0] for offset in (0.0, *distinct)])
-                times += 1
-        own = scan.noise[index]
-        # Fresh copies have one memory layout, so the kernels compile once.
-        noise = np.array(sensor.noise[None] if own is None or not len(own) else own, order="C")
-        clutter = np.maximum(sensor.clutter_intensity(given), _LEAST_CLUTTER)
-        yield Look(sensor, np.array(given, order="C"), noise, clutter, shifts, times)
+def look_of(scan: Scan, index: int, motion: Motion) -> Look:
+    sensor, own = scan.sensors[index], scan.noise[index]
+    # Fresh copies have one memory layout, so the kernels compile once.
+    values = np.array(scan.measurements[index], order="C")
+    noise = np.array(sensor.noise[None] if own is None else own, order="C")
+    shifts, times = None, np.zeros(len(values), np.int64)
+    if scan.offsets is not None:
+        offsets = scan.offsets[scan.starts[index] : scan.starts[index + 1]]
+        if offsets.any():
+            distinct, times = np.unique(offsets, return_inverse=True)
+            shifts = np.array([motion.transition(offset)[0] for offset in (0.0, *distinct)])
+            times += 1
+    clutter = np.maximum(sensor.clutter_intensity(values), _LEAST_CLUTTER)
+    return Look(sensor, values, noise, clutter, shifts, times)
 
 
 def root(covariances: Floats) -> Floats:

@@ -1,21 +1,24 @@
 """A multi-sensor labeled multi-Bernoulli (LMB) filter around an `AdaptiveBirth`."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from msbirth import AdaptiveBirth, Births, InputError, Motion, Normalized, Scan
 from msbirth._checks import Floats, Ints, require_number
-from msbirth.tracking._association import reconsider
+from msbirth.tracking._association import Heard, reconsider
 from msbirth.tracking._clouds import Clouds
 from msbirth.tracking._gaussians import Gaussians
-from msbirth.tracking._look import looks
+from msbirth.tracking._look import look_of
+from msbirth.tracking._newborn import at_first_scan, pooled_moments
+from msbirth.tracking._rivals import merge_twins, yield_to_births
 
 _PARTICLES = (16, 1_000_000)
 # Even a target that cannot die may have been a false track.
 _MOST_LIKELY = 1 - 1e-9
+_ROUNDING = 1e-5  # of a period: what subtracting two dates in seconds can lose
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -45,13 +48,25 @@ class Tracks:
         return dict(zip(self.ids.tolist(), self.means[:, :6:2], strict=True))
 
 
+class _Table(NamedTuple):
+    """The LMB density: one row a track, the oldest first."""
+
+    ids: Ints
+    """0 until the track is first reported."""
+    existence: Floats
+    densities: Gaussians | Clouds
+    unborn: int = 0
+    """The last so many rows are births that are due at the next scan."""
+
+
 class Tracker:
     """Call it once a scan. A call that raises leaves it as it was.
 
     Args:
         birth: Starts the tracks, and gives the sensors, the motion and the seed.
         particles: The size of each track's cloud. None keeps one Gaussian a track.
-        report: The existence from which a track is reported.
+        report: The existence from which a track is reported. In OSPA(2), one scan of a false track
+            costs 5 where starting a true one a scan late costs 2.3, so the two balance at 0.7.
         prune: The existence below which a track is forgotten, or not started.
     """
 
@@ -60,7 +75,7 @@ class Tracker:
         birth: AdaptiveBirth,
         *,
         particles: int | None = None,
-        report: float = 0.5,
+        report: float = 0.7,
         prune: float = 1e-4,
     ) -> None:
         if birth.motion is None:
@@ -70,25 +85,21 @@ class Tracker:
         self._birth, self._motion = birth, birth.motion
         self._report, self._prune = report, prune
         dimension = len(birth.prior.mean)
-        self._densities: Gaussians | Clouds
+        densities: Gaussians | Clouds
         if particles is None:
-            self._densities = Gaussians(
-                np.empty((0, dimension)), np.empty((0, dimension, dimension))
-            )
+            densities = Gaussians(np.empty((0, dimension)), np.empty((0, dimension, dimension)))
         else:
             require_number(particles, *_PARTICLES, "particles", whole=True)
-            self._densities = Clouds(np.empty((0, dimension, particles)), birth.seed)
-        self._existence = np.empty(0)
-        self._ids = np.empty(0, np.int64)  # 0 until first reported
-        self._unborn = 0  # the last so many are births that are due at the next scan
-        self._last_id = 0
-        self._scan = 0
+            densities = Clouds(np.empty((0, dimension, particles)), birth.seed)
+        self._table = _Table(np.empty(0, np.int64), np.empty(0), densities)
+        self._order = list(range(len(birth.sensors)))
+        self._last_id = self._scan = 0
         self._time: float | None = None
 
     @property
     def held(self) -> int:
         """The number of tracks in the filter, reported or not."""
-        return len(self._ids)
+        return len(self._table.ids)
 
     def __call__(
         self,
@@ -107,33 +118,17 @@ class Tracker:
         time, elapsed = self._clock(time)
         context = {"scan": self._scan, "poses": poses, "offsets": offsets, "noise": noise}
         scan = self._birth.prepare(measurements, **context)
-        densities = self._densities.predict(*_transition(self._motion, elapsed), self._scan)
-        existence, association = self._update(densities, self._survivors(elapsed), scan)
+        table, heard, association = self._update(self._predict(elapsed), scan)
         births = self._birth(scan.measurements, association, **context)
+        self._table = self._renew(table, births)
+        self._order = _clearest_first(self._order, heard)
+        self._scan, self._time = self._scan + 1, time
 
-        ids, alive = self._ids.copy(), existence >= self._prune
-        if not alive.all():
-            ids, existence, densities = ids[alive], existence[alive], densities.select(alive)
-        newborn = births.disjoint(self._prune) if len(births) else births
-        if len(newborn):
-            # Their densities hold this scan's measurements already, so they join after the update.
-            ids = np.concatenate([ids, np.zeros(len(newborn), np.int64)])
-            existence = np.concatenate([existence, newborn.existence])
-            densities = densities.join(newborn)
-        # The normalized rule gives no probability of a target now, but a birth for the next scan.
-        unborn = len(newborn) if isinstance(self._birth.existence, Normalized) else 0
+        ids, existence, densities, unborn = self._table
         shown = existence >= self._report
         shown[len(shown) - unborn :] = False
-        unnamed = np.flatnonzero(shown & (ids == 0))
-        ids[unnamed] = self._last_id + 1 + np.arange(len(unnamed))
-
-        self._ids, self._existence, self._densities, self._unborn = (
-            ids,
-            existence,
-            densities,
-            unborn,
-        )
-        self._last_id, self._scan, self._time = self._last_id + len(unnamed), self._scan + 1, time
+        for row in np.flatnonzero(shown & (ids == 0)):
+            ids[row] = self._last_id = self._last_id + 1
         means, covariances = densities.moments(shown)
         return Tracks(
             time=time,
@@ -157,41 +152,78 @@ class Tracker:
             raise InputError(f"time must not go back; got {time!r} after {self._time!r}")
         return float(time), float(time) - self._time
 
-    def _survivors(self, elapsed: float) -> Floats:
-        """The existence of each track, `elapsed` later."""
+    def _predict(self, elapsed: float) -> _Table:
+        ids, before, densities, unborn = self._table
         survival, periods = self._motion.survival, elapsed / self._motion.period
-        existence = self._existence * survival**periods
-        if self._unborn:
-            due = slice(-self._unborn, None)
-            existence[due] = self._existence[due] * survival ** max(periods - 1, 0)
-        return existence
+        existence = before * survival**periods
+        if unborn:
+            existence[-unborn:] = before[-unborn:] * survival ** max(periods - 1, 0)
+        matrix, noise = _transition(self._motion, elapsed)
+        return _Table(ids, existence, densities.predict(matrix, noise, self._scan))
 
-    def _update(
-        self, densities: Gaussians | Clouds, existence: Floats, scan: Scan
-    ) -> tuple[Floats, tuple[Floats | None, ...]]:
-        """Update `densities` in place, sensor by sensor. Returns the new existence, and r_A."""
-        if not len(existence):
-            return existence, tuple(
-                None if values is None else np.zeros(len(values)) for values in scan.measurements
-            )
-        existence = np.minimum(np.maximum(existence, 1e-200), _MOST_LIKELY)
-        log_odds = np.log(existence / (1 - existence))
-        heard = []
-        for look in looks(scan, self._motion):
-            evidence, beliefs = densities.update(look, log_odds)
-            log_odds += beliefs.support
-            heard.append((evidence, beliefs))
-        found = iter(reconsider(heard, log_odds))
-        association = tuple(next(found) if looked else None for looked in scan.looked)
-        return np.exp(-np.logaddexp(0, -log_odds)), association
+    def _update(self, table: _Table, scan: Scan) -> tuple[_Table, Heard, tuple[Floats | None, ...]]:
+        """The table after each sensor in turn, what each said, and r_A."""
+        if not len(table.ids):
+            free = (None if rows is None else np.zeros(len(rows)) for rows in scan.measurements)
+            return table, {}, tuple(free)
+        existence = np.minimum(np.maximum(table.existence, 1e-200), _MOST_LIKELY)
+        log_odds = before = np.log(existence / (1 - existence))
+        heard = {}
+        for index in self._order:
+            if scan.looked[index]:
+                heard[index] = table.densities.update(look_of(scan, index, self._motion), log_odds)
+                log_odds = log_odds + heard[index].support
+        yield_to_births(before, log_odds, heard, scan, self._birth.evaluator)
+        association = tuple(
+            reconsider(heard[index], log_odds) if looked else None
+            for index, looked in enumerate(scan.looked)
+        )
+        existence = np.exp(-np.logaddexp(0, -log_odds))
+        merge_twins(existence, heard, table.densities.moments)
+        return table._replace(existence=existence), heard, association
+
+    def _renew(self, table: _Table, births: Births) -> _Table:
+        """Without the tracks that have ended, and with the new ones.
+
+        A birth's density holds this scan's measurements already, so it joins after the update.
+        """
+        ids, existence, densities, _ = table
+        if not (alive := existence >= self._prune).all():
+            ids, existence, densities = ids[alive], existence[alive], densities.select(alive)
+        if not len(births) or not len(chosen := births.disjoint(self._prune)):
+            return _Table(ids, existence, densities)
+        # The normalized rule gives no probability of a target now, but a birth for the next scan.
+        deferred, likely = isinstance(self._birth.existence, Normalized), chosen.existence
+        if self._scan == 0 and not deferred:
+            likely = at_first_scan(likely, self._birth.rate, self._birth.max_existence)
+        return _Table(
+            np.concatenate([ids, np.zeros(len(chosen), np.int64)]),
+            np.concatenate([existence, likely]),
+            densities.join(chosen, *pooled_moments(births, chosen)),
+            unborn=len(chosen) if deferred else 0,
+        )
+
+
+def _clearest_first(order: list[int], heard: Heard) -> list[int]:
+    """The sensors, by the share of their gated pairs that were real.
+
+    One that confuses targets, as a bearing or a range rate does, is best heard once the others
+    have narrowed the tracks.
+    """
+    shares = {index: beliefs.shares.tolist() for index, beliefs in heard.items()}
+    clarity = {index: sum(own) / len(own) for index, own in shares.items() if own}
+    return sorted(order, key=lambda index: -clarity.get(index, 1.0))
 
 
 def _transition(motion: Motion, elapsed: float) -> tuple[Floats, Floats]:
     """F and Q over a gap, as if each period of it had been a scan without a look."""
-    periods = math.floor(elapsed / motion.period + 1e-6)
-    if periods < 2:
-        return motion.transition(elapsed)
-    matrix, noise = motion.transition(max(elapsed - periods * motion.period, 0.0))
+    periods = math.floor(elapsed / motion.period + _ROUNDING)
+    rest = elapsed - periods * motion.period
+    if periods and rest < _ROUNDING * motion.period:
+        periods, rest = periods - 1, motion.period
+    matrix, noise = motion.transition(rest)
+    if not periods:
+        return matrix, noise
     step, step_noise = motion.transition(motion.period)
     while periods:
         if periods % 2:

@@ -1,4 +1,4 @@
-"""Spread independent jobs over local processes or a Dask cluster, and yield results as they come."""
+"""Spread jobs over local processes or a Dask cluster, and yield results as they come."""
 
 import multiprocessing
 import os
@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import suppress
+from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
@@ -50,7 +51,7 @@ def on_cluster(
     function: Callable[[Job], Result], jobs: Sequence[Job], scheduler: str
 ) -> Generator[Result, None, None]:
     try:
-        import distributed
+        distributed = import_module("distributed")
     except ImportError:
         raise InputError("a cluster needs Dask: install msbirth[cluster]") from None
     try:
