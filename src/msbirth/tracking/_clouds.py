@@ -6,6 +6,7 @@ The kernel is weighed, and a draw from it is moved by the ensemble's Kalman gain
 cloud is as diverse as the old however sharp the sensor is.
 """
 
+import math
 from typing import NamedTuple, Self
 
 import attrs
@@ -13,6 +14,7 @@ import numpy as np
 
 from msbirth import Births, Sensor
 from msbirth._checks import Bools, Floats, Ints
+from msbirth._jit import kernel
 from msbirth.tracking._association import Beliefs, Evidence, associate
 from msbirth.tracking._look import GATE, Look, root
 
@@ -20,18 +22,17 @@ from msbirth.tracking._look import GATE, Look, root
 _SCOUTS = 32
 
 
-class _Pair(NamedTuple):
-    """A track's cloud, as one measurement sees it."""
+class _Pairs(NamedTuple):
+    """Each gated pair's cloud, as its measurement sees it."""
 
     weights: Floats
-    """(particles,) p_D g(z | kernel) / κ(z)."""
+    """(pairs, particles) p_D g(z | kernel) / κ(z)."""
     innovations: Floats
-    """(d, particles) z minus the measurement of each kernel's centre."""
-    deviations: Floats
-    """(d, particles) each particle's measurement minus the cloud's mean one."""
-    precision: Floats
-    """(d, d) the inverse covariance of a kernel's innovation."""
-    noise: Floats
+    """(pairs, d, particles) z minus the measurement of each kernel's centre."""
+    jitters: Floats
+    """(pairs, d, particles) what each new particle's own draws add to an innovation."""
+    gains: Floats
+    """(pairs, state, d)"""
 
 
 @attrs.frozen(eq=False)
@@ -59,30 +60,40 @@ class Clouds:
 
     def predict(self, matrix: Floats, noise: Floats, scan: int) -> Self:
         generator = np.random.default_rng([self.seed, scan])
-        kicks = root(noise).T @ generator.standard_normal(self.states.shape)
+        # Tracks are never combined particle by particle, so they can share every random draw.
+        kicks = root(noise).T @ generator.standard_normal(self.states.shape[1:])
         return attrs.evolve(self, states=matrix @ self.states + kicks, generator=generator)
-
-    @property
-    def _bandwidth(self) -> float:
-        """The kernel's spread over the cloud's, by Silverman's rule."""
-        _, dimension, count = self.states.shape
-        return float((4 / (count * (dimension + 2))) ** (1 / (dimension + 4)))
 
     def update(self, look: Look, log_odds: Floats) -> Beliefs:
         """Take in one sensor's measurements, in place."""
+        assert self.generator is not None
+        count, dimension, particles = self.states.shape
+        width = (4 / (particles * (dimension + 2))) ** (1 / (dimension + 4))  # Silverman's rule
+        # A new particle is its parent, pulled in, plus a step the size of its partner's deviation.
+        partners = self.generator.permutation(particles)
+        normals = self.generator.standard_normal((look.sensor.size, particles))
         detection = self._detection(look.sensor)
         tracks, rows = self._near(look)
-        pairs: dict[int, list[_Pair]] = {}
-        for track in np.unique(tracks).tolist():
-            pairs[track] = self._weigh(look, track, rows[tracks == track], detection[track])
-        ratios = np.array([pair.weights.mean() for own in pairs.values() for pair in own])
-        evidence = Evidence(tracks, rows, ratios, 1 - detection.mean(axis=1), len(look.values))
-        beliefs = associate(evidence, log_odds)
-        detected = np.bincount(tracks, beliefs.shares, len(log_odds))
-        changed = (detected * self.states.shape[2] > 0.5) | (np.ptp(detection, axis=1) > 0)
+        pairs = self._weigh(look, tracks, rows, width, partners, normals)
+        pairs.weights[:] *= detection[tracks]
+        ratios, missed = pairs.weights.mean(axis=1), 1 - detection.mean(axis=1)
+        beliefs = associate(Evidence(tracks, rows, ratios, missed, len(look.values)), log_odds)
+
+        detected = np.bincount(tracks, beliefs.shares, count)
+        pairs.weights[:] *= (beliefs.shares / np.maximum(ratios, 1e-300))[:, None]
+        unseen = (1 - detection) * ((1 - detected).clip(0) / np.maximum(missed, 1e-300))[:, None]
+        changed = (detected * particles > 0.5) | (np.ptp(detection, axis=1) > 0)
+        starts, drawn = (
+            np.searchsorted(tracks, np.arange(count + 1)),
+            np.empty((dimension, particles)),
+        )
         for track in np.flatnonzero(changed).tolist():
-            shares = beliefs.shares[tracks == track]
-            self._redraw(track, pairs.get(track, []), shares, 1 - detection[track])
+            cloud, own = (
+                self.states[track],
+                tuple(part[starts[track] : starts[track + 1]] for part in pairs),
+            )
+            _redraw(cloud, own, unseen[track], partners, width, self.generator.random(), drawn)
+            cloud[:] = drawn
         return beliefs
 
     def _detection(self, sensor: Sensor) -> Floats:
@@ -110,52 +121,71 @@ class Clouds:
         tracks, found = np.array(np.nonzero(near), order="C")
         return tracks, found
 
-    def _weigh(self, look: Look, track: int, rows: Ints, detection: Floats) -> list[_Pair]:
-        sensor, cloud, width = look.sensor, self.states[track], self._bandwidth
-        pairs, time = [], -1
-        for row in rows.tolist():
-            if time != look.times[row]:
-                time = look.times[row]
-                predicted = sensor.measure(
-                    (cloud if look.shifts is None else look.shifts[time] @ cloud).T
-                )
-            residuals = np.ascontiguousarray(sensor.residuals(look.values[row], predicted).T)
-            centre = residuals.mean(axis=1, keepdims=True)
-            deviations = centre - residuals
-            # Kernels are pulled towards the mean, so that together they keep the cloud's spread.
-            innovations = centre - np.sqrt(1 - width**2) * deviations
-            noise = look.noise[min(row, len(look.noise) - 1)]
-            covariance = width**2 / cloud.shape[1] * (deviations @ deviations.T) + noise
-            precision = np.linalg.inv(covariance)
-            distances = (precision @ innovations * innovations).sum(axis=0)
-            scale = np.sqrt(np.linalg.det(2 * np.pi * covariance)) * look.clutter[row]
-            weights = np.exp(-0.5 * distances) * (detection / scale)
-            pairs.append(_Pair(weights, innovations, deviations, precision, noise))
-        return pairs
+    def _weigh(
+        self, look: Look, tracks: Ints, rows: Ints, width: float, partners: Ints, normals: Floats
+    ) -> _Pairs:
+        sensor, (count, _, particles) = look.sensor, self.states.shape
+        views, view_of = np.unique(look.times[rows] * count + tracks, return_inverse=True)
+        clouds = self.states[views % count]
+        moved = clouds if look.shifts is None else look.shifts[views // count] @ clouds
+        predicted = np.empty((len(views), sensor.size, particles))
+        for view, cloud in enumerate(moved):
+            predicted[view] = sensor.measure(cloud.T).T
+        measured = look.values[rows, None]
+        residuals = sensor.residuals(measured, predicted[view_of].swapaxes(1, 2)).swapaxes(1, 2)
+        centres = residuals.mean(axis=2, keepdims=True)
+        deviations = np.ascontiguousarray(centres - residuals)
+        # Kernels are pulled towards the mean, so that together they keep the cloud's spread.
+        innovations = centres - math.sqrt(1 - width**2) * deviations
+        noise = look.noise[rows] if len(look.noise) > 1 else look.noise
+        share, turned = width**2 / particles, deviations.swapaxes(1, 2)
+        covariances = share * (deviations @ turned) + noise
+        whiteners = np.linalg.inv(root(covariances)).swapaxes(1, 2)
+        whitened = whiteners @ innovations
+        peaks = np.linalg.det(whiteners / math.sqrt(math.tau)) / look.clutter[rows]
+        weights = np.exp(-0.5 * np.einsum("pek,pek->pk", whitened, whitened)) * peaks[:, None]
+        jitters = np.linalg.cholesky(noise) @ normals - width * deviations.take(partners, axis=2)
+        cross = share * (clouds[view_of] @ turned)
+        return _Pairs(weights, innovations, jitters, cross @ whiteners.swapaxes(1, 2) @ whiteners)
 
-    def _redraw(self, track: int, pairs: list[_Pair], shares: Floats, missed: Floats) -> None:
-        """Draw the track's new cloud from the mixture over its pairs and a miss."""
-        assert self.generator is not None
-        cloud, width, generator = self.states[track], self._bandwidth, self.generator
-        count = cloud.shape[1]
-        weights = np.empty((len(pairs) + 1, count))
-        weights[:] = [*(pair.weights for pair in pairs), np.broadcast_to(missed, count)]
-        weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-        weights *= np.append(shares, max(1 - shares.sum(), 0))[:, None]
-        running = np.cumsum(weights)
-        marks = (np.arange(count) + generator.random()) * (running[-1] / count)
-        causes, parents = np.divmod(np.searchsorted(running[:-1], marks, side="right"), count)
-        partners = generator.permutation(count)
-        mean = cloud.mean(axis=1, keepdims=True)
-        around = cloud - mean
-        drawn = np.sqrt(1 - width**2) * around.take(parents, 1) + width * around.take(partners, 1)
-        ends = np.searchsorted(causes, np.arange(len(pairs) + 1))
-        for pair, start, end in zip(pairs, ends, ends[1:], strict=False):
-            if start < end:
-                jitter = generator.standard_normal((len(pair.noise), end - start))
-                innovations = np.linalg.cholesky(pair.noise) @ jitter
-                innovations += pair.innovations.take(parents[start:end], 1)
-                innovations -= width * pair.deviations.take(partners[start:end], 1)
-                gain = width**2 / count * (around @ pair.deviations.T) @ pair.precision
-                drawn[:, start:end] += gain @ innovations
-        cloud[:] = mean + drawn
+
+@kernel
+def _redraw(
+    cloud: Floats,
+    pairs: tuple[Floats, ...],
+    unseen: Floats,
+    partners: Ints,
+    width: float,
+    start: float,
+    drawn: Floats,
+) -> None:
+    """Resample one track systematically, from its pairs and then from a miss.
+
+    All the weights sum to the number of particles. `unseen` may have one value for all.
+    """
+    weights, innovations, jitters, gains = pairs
+    dimension, count = cloud.shape
+    pull = math.sqrt(1 - width * width)
+    for axis in range(dimension):
+        mean = 0.0
+        for particle in range(count):
+            mean += cloud[axis, particle] / count
+        for child in range(count):
+            drawn[axis, child] = (1 - pull) * mean + width * (cloud[axis, partners[child]] - mean)
+    cause, parent, reached = 0, -1, 0.0
+    for child in range(count):
+        while reached <= start + child and (cause < len(weights) or parent + 1 < count):
+            parent += 1
+            if parent == count:
+                cause, parent = cause + 1, 0
+            if cause < len(weights):
+                reached += weights[cause, parent]
+            else:
+                reached += unseen[min(parent, len(unseen) - 1)]
+        for axis in range(dimension):
+            drawn[axis, child] += pull * cloud[axis, parent]
+        if cause < len(weights):
+            for entry in range(gains.shape[2]):
+                innovation = innovations[cause, entry, parent] + jitters[cause, entry, child]
+                for axis in range(dimension):
+                    drawn[axis, child] += gains[cause, axis, entry] * innovation

@@ -112,8 +112,19 @@ def _gate(
     indices, ratios, gains = pairs
     size, dimension = cross.shape[1], cross.shape[2]
     found = 0
+    # Most pairs fail on one entry, so a bound on it for the whole track comes before all else.
+    last, loudest = size - 1, 0.0
+    for own in range(len(noise)):
+        loudest = max(loudest, noise[own, last, last])
     for track in range(count):
+        centre = predicted[track, last]
+        reach = math.sqrt(GATE * (spread[track, last, last] + loudest))
+        if len(predicted) > count:
+            reach = math.inf
+        round_the_back = periods[last] - reach if periods[last] else math.inf
         for row in range(len(values)):
+            if reach < abs(values[row, last] - centre) < round_the_back:
+                continue
             if found == len(ratios):
                 return found + 1
             seen, own = times[row] * count + track, min(row, len(noise) - 1)

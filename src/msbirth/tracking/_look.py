@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msbirth import Motion, Scan, Sensor
+from msbirth import Motion, Scan, Sensor, UniformClutter
 from msbirth._checks import Floats, Ints
 
 GATE = 50.0
@@ -43,8 +43,11 @@ def look_of(scan: Scan, index: int, motion: Motion) -> Look:
             distinct, times = np.unique(offsets, return_inverse=True)
             shifts = np.array([motion.transition(offset)[0] for offset in (0.0, *distinct)])
             times += 1
-    clutter = np.maximum(sensor.clutter_intensity(values), _LEAST_CLUTTER)
-    return Look(sensor, values, noise, clutter, shifts, times)
+    # A user's function needs its values checked, which costs as much as gating fifty tracks.
+    intensity = (
+        sensor.clutter if type(sensor.clutter) is UniformClutter else sensor.clutter_intensity
+    )
+    return Look(sensor, values, noise, np.maximum(intensity(values), _LEAST_CLUTTER), shifts, times)
 
 
 def root(covariances: Floats) -> Floats:
