@@ -45,6 +45,21 @@ def test_writes_what_the_library_gives():
     assert table[0][-3:] == [2, 1, 1]
 
 
+def test_the_order_of_rows_changes_only_their_numbers():
+    def births():
+        run(*ARGUMENTS, "--preset", "paper")
+        return list(csv.DictReader(Path("births.csv").read_text("utf-8").splitlines()))
+
+    before = births()
+    header, *rows = Path("detections.csv").read_text("utf-8").splitlines(keepends=True)
+    Path("detections.csv").write_text("".join([header, *reversed(rows)]), "utf-8")
+    assert before[0]["j_mast"] == "2"
+    for row in before:
+        if row["time"] == "10.0":
+            row["j_mast"] = "021"[int(row["j_mast"])]
+    assert births() == before
+
+
 def test_the_summary_has_each_stage():
     lines = run(*ARGUMENTS).stdout.splitlines()
     stages = {line.split()[0]: line for line in lines[1:-1]}

@@ -47,6 +47,12 @@ def lists(arrays):
     return [None if array is None else np.asarray(array).tolist() for array in arrays]
 
 
+def in_file_order(scan):
+    places = scan.places or [None] * len(scan.measurements)
+    pairs = zip(scan.measurements, places, strict=True)
+    return lists(values if at is None else values[np.argsort(at)] for values, at in pairs)
+
+
 def read(*arguments, **keywords):
     """The time and the measurements of each scan."""
-    return [(scan.time, lists(scan.measurements)) for scan in scans(*arguments, **keywords)]
+    return [(scan.time, in_file_order(scan)) for scan in scans(*arguments, **keywords)]

@@ -29,6 +29,8 @@ SAME = {
     "tabs": CLEAN.replace(",", "\t"),
     "bars": CLEAN.replace(",", "|"),
     "one space": CLEAN.replace(",", " "),
+    "narrower than its titles": "timestamp_seconds sensor  bearing range\n"
+    + ROWS.replace(",", " "),
     "padding": CLEAN.replace(",", " , "),
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "excel's hint": "sep=;\n" + CLEAN.replace(",", ";"),
@@ -123,6 +125,11 @@ def test_kinds_of_sensor_share_a_file(tmp_path, nothing):
     models = scene(sensor("a"), sensor("b", msbirth.Bearing))
     content = HEADER + f"0,b,5,{nothing}\n0,a,1,2\n"
     assert read(tmp_path, content, models) == [(0.0, [[[1, 2]], [[5]]])]
+
+
+def test_one_space_may_stand_around_an_empty_cell(tmp_path):
+    models = scene(sensor("a"), sensor("b", msbirth.Bearing))
+    assert read(tmp_path, "time sensor range bearing\n0 b  5\n", models) == [(0.0, [[], [[5]]])]
 
 
 def test_aligned_columns_with_empty_cells_and_spaces(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import msbirth
-from files.helpers import HEADER, lists, scans, scene, sensor
+from files.helpers import HEADER, in_file_order, lists, scans, scene, sensor
 from msbirth import files
 
 MOVING = scene(sensor("a"), sensor("b", position=None))
@@ -75,6 +75,13 @@ def test_a_measurement_may_carry_association_time_and_noise(tmp_path):
     assert lists(scan.noise) == [[[[0.0625, 2.5], [2.5, 400]], [[0.0625, 0], [0, 100]]], None]
 
 
+def test_measurements_are_sorted_with_all_that_they_carry(tmp_path):
+    content = "time,sensor,bearing,range,association,looked\n"
+    [scan] = scans(tmp_path, content + "0,a,9,1,0.1,\n0,a,,,,1\n0,a,2,7,0.3,\n0,a,2,7,0.2,\n")
+    assert scan.measurements[0].tolist() == [[2, 7], [2, 7], [9, 1]]
+    assert (scan.association[0].tolist(), scan.places[0].tolist()) == ([0.2, 0.3, 0.1], [3, 2, 1])
+
+
 def test_correlations_must_make_a_covariance(tmp_path):
     clutter = msbirth.UniformClutter(1, [[0, 1]] * 3)
     camera = msbirth.Sensor("a", msbirth.Position(noise_std=[1] * 3), detection=1, clutter=clutter)
@@ -103,7 +110,7 @@ def test_every_kind_of_sensor_round_trips_in_one_file(tmp_path):
         write(3, measurements)
     [scan] = files.read_scans(models, tmp_path / "d.csv")
     assert len(sensors) > 10
-    assert lists(scan.measurements) == lists(measurements)
+    assert in_file_order(scan) == lists(measurements)
 
 
 def test_the_shared_recordings_are_read_whole(shared):

@@ -49,7 +49,7 @@ def test_the_writers_write_version_1(tmp_path):
         tuples=np.array([[2, 1, 1]]),
     )
     with files.births_writer(tmp_path / "births.csv", scene) as write:
-        write(10, born)
+        write(files.RecordedScan(0, 10, ()), born)
     with files.tracks_writer(tmp_path / "tracks.csv", scene) as write:
         write(10, [1], [0.99], [[1000.5, 0, 999.5, 0]])
         write(10.5, np.array([1]), [1], [[1002, 3, 1001, 3]])

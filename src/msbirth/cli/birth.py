@@ -51,7 +51,7 @@ def command(
                         offsets=scan.offsets,
                         noise=scan.noise,
                     )
-                write(scan.time, born)
+                write(scan, born)
                 totals.add(scan.size, born)
             bar.update(scan.number + 1 - bar.n)
     options.say(totals.summary(len(scans), output), output)

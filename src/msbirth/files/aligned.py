@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 Span = tuple[int, int]
 
@@ -21,10 +22,13 @@ def title_spans(line: str) -> Iterator[list[Span]]:
 def split_aligned(line: str, titles: Sequence[Span]) -> list[str] | None:
     """One cell for each title, or None if the line does not say which cell is whose."""
     line = line.expandtabs()
+    one_space_apart = all(start == end + 1 for (_, end), (start, _) in pairwise(titles))
+    if one_space_apart and '"' not in line and line.count(" ") == len(titles) - 1:
+        return line.split(" ")
     phrases, words = list(_PHRASE.finditer(line)), list(_WORD.finditer(line))
     if len(phrases) == len(titles):
         return [_unquoted(phrase[0]) for phrase in phrases]
-    if (cells := _by_position(phrases, titles)) is not None:
+    if len(phrases) > 1 and (cells := _by_position(phrases, titles)) is not None:
         return cells
     if len(words) == len(titles):
         return [_unquoted(word[0]) for word in words]

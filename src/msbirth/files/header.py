@@ -23,7 +23,7 @@ _SIGNED = re.compile(r"(.*?)([°º%])")
 _LONGEST_TITLE = 200
 _NUMERIC = re.compile(r"[\s\"]*[-+.,]*\d[-+.,:/\deETZ ]*[\s\"]*")
 _SYNONYMS = {
-    "time": ("timestamp", "t", "datetime", "utc"),
+    "time": ("timestamp", "t", "datetime", "utc", "unixtime"),
     "sensor": ("sensorid", "sensorname"),
     "track": ("trackid",),
     "id": ("targetid", "target"),

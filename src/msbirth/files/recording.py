@@ -10,14 +10,14 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from msbirth._checks import Floats
+from msbirth._checks import Floats, Ints
 from msbirth._scene import Scene
 from msbirth.files.consistency import Batch, Consistency
 from msbirth.files.detections import read_detections
 from msbirth.files.grid import SCANS, Grid, SteadyGrid, fit_grid, lateness, nearest_scans
 from msbirth.files.poses import read_poses, unpack_pose
 from msbirth.files.problems import FilePath, Place, display_name
-from msbirth.files.rows import DETECTION, DID_NOT_LOOK, POSE, Rows
+from msbirth.files.rows import DETECTION, DID_NOT_LOOK, POSE, Rows, record_type
 from msbirth.files.spool import Spool
 from msbirth.models.pose import Pose
 
@@ -31,11 +31,13 @@ class RecordedScan:
     time: float
     """In seconds, without the file's jitter."""
     measurements: tuple[Floats | None, ...]
-    """In file order. None for a sensor that did not look."""
+    """Sorted by value, so that the order of rows changes no random draw. None: did not look."""
     association: tuple[Floats | None, ...] | None = None
     poses: tuple[Pose | None, ...] | None = None
     offsets: tuple[Floats | None, ...] | None = None
     noise: tuple[Floats | None, ...] | None = None
+    places: tuple[Ints | None, ...] | None = None
+    """Where each measurement is in the file, among its sensor's of this scan, counted from 1."""
 
     @property
     def size(self) -> int:
@@ -128,8 +130,10 @@ class Recording:
     def _detection_groups(self, found: Batch | None) -> Iterator[tuple[int, int, dict[str, Any]]]:
         if found is None:
             return
-        names = found.rows.dtype.names or ()
-        columns = {name: np.ascontiguousarray(found.rows[name]) for name in names}
+        order, places = _by_value(found)
+        columns = {
+            name: found.rows[name].take(order, axis=0) for name in found.rows.dtype.names or ()
+        }
         kinds = columns["kind"].tolist()
         for number, sensor, start, end in self._runs(found):
             if kinds[start] == DID_NOT_LOOK:
@@ -138,7 +142,10 @@ class Recording:
             while start < end and kinds[start] != DETECTION:
                 start += 1
             size = self._sensors[sensor].size
-            fields = {"measurements": columns["values"][start:end, :size]}
+            fields = {
+                "measurements": columns["values"][start:end, :size],
+                "places": places[start:end],
+            }
             if "association" in columns:
                 fields["association"] = columns["association"][start:end]
             if "offset" in columns:
@@ -208,3 +215,16 @@ class Recording:
         grid = fit_grid(lambda: map(self._spool.load, leading), period, place)
         begin, end = nearest_scans(grid, np.array([earliest, latest])).tolist()
         return grid.renumbered(begin), end - begin + 1
+
+
+def _by_value(batch: Batch) -> tuple[Ints, Ints]:
+    """The order that sorts each sensor's rows of each scan, and each one's place before it."""
+    rows, count = batch.rows, len(batch.rows)
+    begins = (np.diff(batch.keys, prepend=-1) != 0) | (np.diff(rows["kind"], prepend=-1) != 0)
+    starts = np.maximum.accumulate(np.arange(count) * begins)
+    shared = record_type().names or ()
+    contents = [
+        rows[name].reshape(count, -1) for name in rows.dtype.names or () if name not in shared
+    ]
+    order = np.lexsort((*np.hstack(contents).T[::-1], starts))
+    return order, order - starts + 1

@@ -36,7 +36,8 @@ _LENGTHS = {
     "nmi nm": 1852.0,  # no tracker measures in nanometres
 }
 _TIMES = {
-    "s sec secs second seconds unix epoch posix utc gmt iso iso8601 hh:mm:ss": 1.0,
+    "s sec secs second seconds hh:mm:ss": 1.0,
+    "unix unixs unixtime epoch epochs posix utc gmt iso iso8601": 1.0,
     "ms msec millis milliseconds": 1e-3,
     "us μs usec micros microseconds": 1e-6,
     "ns nsec nanoseconds": 1e-9,

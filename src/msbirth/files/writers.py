@@ -16,6 +16,7 @@ from msbirth.files.detections import measured_columns
 from msbirth.files.names import as_text
 from msbirth.files.output import atomic_output
 from msbirth.files.problems import FilePath
+from msbirth.files.recording import RecordedScan
 
 Names = Iterable[str | int]
 WriteRows = Callable[[Iterable[Iterable[object]]], None]
@@ -49,17 +50,21 @@ def detections_writer(
 
 
 @contextmanager
-def births_writer(path: FilePath, scene: Scene) -> Iterator[Callable[[float, Births], None]]:
-    """`write(time, born)`."""
+def births_writer(path: FilePath, scene: Scene) -> Iterator[Callable[[RecordedScan, Births], None]]:
+    """`write(scan, born)`. Each tuple is written as places in the file that the scan came from."""
     titles, order = _state_columns(scene)
     header = ["time", "existence", *titles, *(f"{title}_std" for title in titles)]
     header += [f"j_{sensor.name}" for sensor in scene.sensors]
 
-    def write(time: float, born: Births) -> None:
+    def write(scan: RecordedScan, born: Births) -> None:
         spreads = np.sqrt(born.covariances[:, order, order])
         numbers = np.column_stack([born.existence, born.means[:, order], spreads])
-        pairs = zip(numbers.tolist(), born.tuples.tolist(), strict=True)
-        write_rows([float(time), *row, *entries] for row, entries in pairs)
+        tuples = np.array(born.tuples)
+        for sensor, places in enumerate(scan.places or ()):
+            if places is not None:
+                tuples[:, sensor] = np.append(0, places)[tuples[:, sensor]]
+        pairs = zip(numbers.tolist(), tuples.tolist(), strict=True)
+        write_rows([float(scan.time), *row, *entries] for row, entries in pairs)
 
     with _plain_writer(path, header) as write_rows:
         yield write
