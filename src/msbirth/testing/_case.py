@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import product
 from typing import Any, Self
 
@@ -55,6 +56,21 @@ class Case:
         return math.prod(count + 1 for count in self.counts)
 
     @property
+    def is_linear(self) -> bool:
+        """Whether ψ̄ has a closed form."""
+        return type(self.prior) is msbirth.GaussianPrior and all(
+            type(sensor.model) in (msbirth.Linear, msbirth.Position)
+            and sensor.coverage is None
+            and not callable(sensor.detection)
+            for sensor in self.sensors
+        )
+
+    @property
+    def evaluator(self) -> msbirth.Evaluator:
+        """The quickest that serves these models."""
+        return msbirth.Gaussian() if self.is_linear else msbirth.Laplace()
+
+    @property
     def arguments(self) -> dict[str, Any]:
         """The scan, as the keyword arguments of a call."""
         return {name: getattr(self, name) for name in ("measurements", "scan", *_PER_MEASUREMENT)}
@@ -68,12 +84,12 @@ class Case:
         """For these models. Unless told otherwise: exhaustive, normalized, no enhancement."""
         plain = {"sampler": "exhaustive", "existence": "normalized", "enhancements": []}
         own = {"rate": self.rate, "max_existence": self.max_existence, "seed": self.seed}
-        given: dict[str, Any] = own | plain | choices
+        given: dict[str, Any] = own | plain | {"evaluator": self.evaluator} | choices
         return msbirth.AdaptiveBirth(self.sensors, self.prior, self.motion, **given)
 
     def prepare(self) -> msbirth.Scan:
         """The scan as plugins see it."""
-        return self.birth().prepare(**self.arguments)
+        return self._plain.prepare(**self.arguments)
 
     def run(self, **choices: Any) -> msbirth.Births:
         """The births of the scan, with the choices of `birth`."""
@@ -91,6 +107,16 @@ class Case:
         picked = {name: pick(getattr(self, name)) for name in ("measurements", *_PER_MEASUREMENT)}
         changes: dict[str, Any] = {"sensors": [self.sensors[sensor] for sensor in rows], **picked}
         return attrs.evolve(self, **changes)
+
+    def seeing(self, measurements: Arrays, association: Arrays) -> Self:
+        """Other values in a scan of the same shape, without checking the models again."""
+        other = attrs.evolve(self, measurements=measurements, association=association)
+        object.__setattr__(other, "_plain", self._plain)
+        return other
+
+    @cached_property
+    def _plain(self) -> msbirth.AdaptiveBirth:
+        return self.birth()
 
     def __repr__(self) -> str:
         sensors = "".join(f"        {_source(sensor)},\n" for sensor in self.sensors)

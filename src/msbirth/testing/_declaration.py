@@ -13,13 +13,14 @@ from msbirth.testing._stand_ins import Listed, as_tuples
 Plugins = Sequence[msbirth.Enhancement]
 
 
-def admitted(plugins: Plugins, case: Case, tuples: list[Entries], **choices: Any) -> list[Entries]:
+def admitted(
+    plugins: Plugins, case: Case, tuples: list[Entries], evaluator: msbirth.Evaluator | None = None
+) -> list[Entries]:
     """Those of `tuples` that lie in every set that the plugins declare."""
     for plugin in plugins:
         if isinstance(truncation := plugin.truncation, msbirth.Restricts):
-            birth = case.birth(**choices)
-            scan = birth.prepare(**case.arguments)
-            tuples = [each for each in tuples if truncation.admits(scan, each, birth.evaluator)]
+            scan, used = case.prepare(), evaluator or case.evaluator
+            tuples = [entries for entries in tuples if truncation.admits(scan, entries, used)]
     return tuples
 
 
@@ -49,7 +50,7 @@ def conforms(
     if restricts:
         # A restricted search takes its own way, so only what it found can be judged.
         found = as_tuples(actual.tuples) if tuples is None else tuples
-        choices["sampler"] = Listed(admitted(plugins, case, found, **choices))
+        choices["sampler"] = Listed(admitted(plugins, case, found, choices.get("evaluator")))
     weighed = case.run(**choices)
     _compare(actual, weighed, surviving(plugins, case, weighed), exact=not restricts)
     return actual

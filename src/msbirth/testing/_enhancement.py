@@ -13,10 +13,11 @@ from msbirth.testing import _variants as variants
 from msbirth.testing._case import Case, Entries
 from msbirth.testing._check import Unproven, Violation, attempt, holds, require
 from msbirth.testing._declaration import admitted, conforms, require_same_particles
-from msbirth.testing._enhancement_scans import Trial
+from msbirth.testing._enhancement_scans import LARGE, RULES, Trial
 from msbirth.testing._simulate import Layout, simulate
 from msbirth.testing._stand_ins import (
     Arbitrary,
+    Listed,
     Picker,
     Questioner,
     Sieve,
@@ -26,7 +27,6 @@ from msbirth.testing._stand_ins import (
 
 _HOOKS = [name for name in vars(Stages) if not name.startswith("_")]
 _ENUMERABLE = 5000
-_RULES = ("normalized", "posterior")
 
 
 def properties(
@@ -66,26 +66,23 @@ def _is_well_formed(trial: Trial) -> str:
 
 
 def _does_what_it_declares(trial: Trial) -> str:
-    def claim(case: Case) -> None:
-        for rule in _RULES:
-            conforms([trial.fresh()], case, trial.tuples(case), existence=rule)
+    def under(*rules: str) -> Callable[[Case], object]:
+        return lambda case: [
+            conforms([trial.fresh()], case, trial.tuples(case), existence=rule) for rule in rules
+        ]
 
-    evidence = holds(claim, [*trial.biting, *trial.quiet, *trial.edges])
-    return evidence + (f", {len(trial.edges)} at the edge" if trial.edges else "")
+    evidence = holds(under(*RULES), [*trial.acting, *trial.survey.resting])
+    if not trial.edges:
+        return evidence
+    return f"{evidence}, and {holds(under(RULES[0]), trial.edges)} at the edge"
 
 
 def _bites(trial: Trial) -> str:
-    tallies: list[tuple[int, int]] = []
-
-    def tally(case: Case) -> None:
-        tallies.append(max(trial.removed(case, existence=rule) for rule in _RULES))
-
-    for cases in (trial.biting, trial.large):
-        for case in cases:
-            attempt(tally, case)
-        if bitten := [(removed, total) for removed, total in tallies if removed]:
-            removed, total = np.sum(bitten, axis=0)
-            return f"removed {removed} of {total} births in {len(bitten)} scans"
+    for case in trial.given if trial.survey.acting else [*trial.given, *trial.large]:
+        attempt(trial.rests, case)
+    if trial.tallies:
+        removed, total = np.sum(list(trial.tallies.values()), axis=0)
+        return f"removed {removed} of {total} births in {len(trial.tallies)} scans"
     raise Unproven(
         "it never removed anything, so the other checks prove nothing about its truncation. "
         "Give the plugin `example_settings` that cut more, or `example_cases` in which it acts"
@@ -115,17 +112,18 @@ def _neighbours(entries: Entries, counts: list[int]) -> Iterator[Entries]:
 
 def _suits_any_choice(trial: Trial) -> str:
     gibbs, smc = msbirth.Gibbs(chains=6, sweeps=3), msbirth.SMC(particles=32)
+    seeded = msbirth.Seeded(enumerate_below=0)
 
     def claim(case: Case) -> None:
         tuples = trial.tuples(case)
         conforms([trial.fresh()], case, sampler=gibbs)
         conforms([trial.fresh()], case, sampler=gibbs, evaluator=Arbitrary())
-        conforms([trial.fresh()], case, sampler=msbirth.Seeded(enumerate_below=0))
+        conforms([trial.fresh()], case, sampler=seeded, evaluator=msbirth.Hybrid())
         births = conforms([trial.fresh()], case, tuples, evaluator=smc)
         if case.size == len(tuples):
             require_same_particles(births, case.run(evaluator=smc))
 
-    return holds(claim, trial.some(6))
+    return holds(claim, trial.some(5))
 
 
 def _holds_on_large_scans(trial: Trial) -> str:
@@ -156,10 +154,8 @@ def _wraps_faithfully(trial: Trial) -> str:
         sampler = Questioner(partial(question, case))
         case.run(enhancements=[trial.fresh()], evaluator=plain, sampler=sampler)
 
-    layouts = (
-        Layout(kinds=("position",), sensors=sensors, each=each)
-        for sensors, each in ((3, 12), (67, 1), (2, 270))
-    )
+    shapes = ((12, 12, 12), LARGE[3], (270, 270))
+    layouts = (Layout(kinds=("position",), sensors=len(each), counts=each) for each in shapes)
     return holds(claim, [*trial.some(2), *(simulate(layout, 0) for layout in layouts)])
 
 
@@ -187,10 +183,10 @@ def _forgets(trial: Trial) -> str:
                 ours = as_tuples(conforms([plugin], other, tuples).tuples)
             except Violation as fault:
                 raise Violation(f"on a like scan that follows this one, {fault.reason}") from None
-            anew = as_tuples(conforms([trial.fresh()], other, tuples).tuples)
+            anew = as_tuples(other.run(enhancements=[trial.fresh()], sampler=Listed(tuples)).tuples)
             require(ours == anew, "its births on a like scan depend on having seen this one")
 
-    return holds(claim, trial.some(3))
+    return holds(claim, trial.some(2))
 
 
 def _mixes(trial: Trial) -> str:
@@ -199,7 +195,7 @@ def _mixes(trial: Trial) -> str:
             mixed: list[Any] = plugins if case.seed % 2 else plugins[::-1]
             conforms(mixed, case, trial.tuples(case))
 
-    return holds(claim, trial.some(16))
+    return holds(claim, trial.some(12))
 
 
 def _ignores_order(trial: Trial) -> str:

@@ -79,7 +79,7 @@ def properties(
 def trusted(case: Case) -> Solutions:
     """The oracle's answers for the tuples that are not far out in the prior's tail."""
     rough = oracle.quadrature(case)
-    solutions = oracle.solve(case) if oracle.is_linear(case) else rough
+    solutions = oracle.solve(case) if case.is_linear else rough
     floored = math.log(oracle.FLOOR) / 2
     return {
         entries: solution
@@ -194,7 +194,8 @@ def _agrees(trial: _Trial) -> str:
     if trial.is_random:
         return evidence
     try:
-        return f"{evidence}, {holds(exactly, filter(oracle.is_linear, trial.scans(90)))} exactly"
+        linear = (case for case in trial.scans(90) if case.is_linear)
+        return f"{evidence}, {holds(exactly, linear)} exactly"
     except Unproven:
         return evidence
 
@@ -214,7 +215,7 @@ def _is_unbiased(trial: _Trial) -> str:
             ratios.append(float(np.exp(evaluator.log_psi(scan, tuples) - right).mean()))
 
     scans = trial.scans(round(48 / min(trial.effort, 1)), mild=True)
-    linear = [case for case in scans if oracle.is_linear(case)]
+    linear = [case for case in scans if case.is_linear]
     for case in linear:
         attempt(collect, case)
     # Quadrature is itself good to a few parts in a thousand, so it serves only where it must.

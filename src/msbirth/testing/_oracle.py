@@ -37,19 +37,9 @@ class _Detection(NamedTuple):
     log_clutter: float
 
 
-def is_linear(case: Case) -> bool:
-    """Whether ψ̄ has a closed form."""
-    return type(case.prior) is msbirth.GaussianPrior and all(
-        type(sensor.model) in (msbirth.Linear, msbirth.Position)
-        and sensor.coverage is None
-        and not callable(sensor.detection)
-        for sensor in case.sensors
-    )
-
-
 def solve(case: Case) -> dict[Entries, Solution]:
     """Every tuple: in closed form where there is one, and otherwise by quadrature."""
-    return _closed_form(case) if is_linear(case) else quadrature(case)
+    return _closed_form(case) if case.is_linear else quadrature(case)
 
 
 def log_weights(case: Case, log_psi: Weights | None = None) -> dict[Entries, float]:
@@ -102,13 +92,15 @@ def posterior(weights: Weights, rate: float) -> dict[Entries, float]:
 
 def births(case: Case, existence: Weights) -> dict[Entries, float]:
     """Existence under the case's ceiling, without the tuples that vanish as p_D tends to 1."""
-    looked = zip(case.sensors, case.measurements, strict=True)
-    certain = [rows is not None and sensor.detection == 1 for sensor, rows in looked]
+    certain = [
+        index
+        for index, sensor in enumerate(case.sensors)
+        if sensor.detection == 1 and case.measurements[index] is not None
+    ]
     return {
         entries: min(value, case.max_existence)
         for entries, value in existence.items()
-        if value > math.sqrt(FLOOR)
-        or all(j for j, sure in zip(entries, certain, strict=True) if sure)
+        if value > math.sqrt(FLOOR) or all(entries[index] for index in certain)
     }
 
 

@@ -31,8 +31,8 @@ class Layout:
     sensors: int = 4
     tuples: int = 48
     """Measurements are added for as long as the scan has no more tuples than this."""
-    each: int | None = None
-    """Instead, this many measurements of each sensor."""
+    counts: tuple[int, ...] | None = None
+    """Instead, each sensor's number of measurements."""
     probabilities: tuple[float, ...] = ()
     """Values that r_A and the ceiling on existence are to take."""
     names: tuple[str, ...] = ()
@@ -159,8 +159,8 @@ def model_settings(
 
 
 def _counts(rng: np.random.Generator, layout: Layout) -> list[int]:
-    if layout.each is not None:
-        return [layout.each] * layout.sensors
+    if layout.counts is not None:
+        return list(layout.counts)
     counts = np.zeros(layout.sensors, np.int64)
     busy = [sensor for sensor in range(layout.sensors) if rng.random() < 0.9] or [0]
     for sensor in rng.choice(busy, 10 if layout.tuples < 100 else 30):

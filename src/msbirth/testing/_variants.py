@@ -12,7 +12,7 @@ from msbirth.testing._case import Arrays, Case, Entries
 from msbirth.testing._simulate import observe
 from msbirth.testing._stand_ins import as_array, as_tuples
 
-_HALVINGS = 18
+_HALVINGS = 17
 
 
 def _each(case: Case, make: Callable[[msbirth.Sensor, Floats], Any]) -> Arrays:
@@ -69,16 +69,13 @@ def _moved(sensor: msbirth.Sensor, case: Case) -> msbirth.Sensor:
 def between(first: Case, second: Case, share: float) -> Case:
     """Measurements and r_A moved that share of the way from one case to the other."""
 
-    def mix(ours: Arrays, theirs: Arrays) -> list[Floats | None]:
+    def mix(ours: Arrays, theirs: Arrays) -> Arrays:
         pairs = zip(ours, theirs, strict=True)
-        return [a if a is None or b is None else a + share * (b - a) for a, b in pairs]
+        return tuple(a if a is None or b is None else a + share * (b - a) for a, b in pairs)
 
     zeros = _each(first, lambda _, rows: np.zeros(len(rows)))
-    return attrs.evolve(
-        first,
-        measurements=mix(first.measurements, second.measurements),
-        association=mix(first.association or zeros, second.association or zeros),
-    )
+    measurements = mix(first.measurements, second.measurements)
+    return first.seeing(measurements, mix(first.association or zeros, second.association or zeros))
 
 
 def either_side(first: Case, second: Case, inside: Callable[[Case], bool]) -> list[Case]:
@@ -132,7 +129,7 @@ def probes(case: Case, count: int) -> list[Entries]:
     drawn *= (rng.random(drawn.shape).argsort(axis=1) < held) & (np.array(case.counts) > 0)
     rest = drawn[count // 2 :]
     rest = np.unique(rest[np.count_nonzero(rest, axis=1) > 1], axis=0)
-    log_psi = case.birth().log_psi(tuples=rest, **case.arguments)
+    log_psi = case.evaluator.log_psi(case.prepare(), rest)
     found = case.run(sampler=msbirth.Gibbs(chains=4, sweeps=2)).tuples
     likely = rest[np.argsort(-log_psi)[: count // 2]]
     chosen = [as_array([(0,) * sensors], sensors), found, drawn[: count // 2], likely]
