@@ -13,10 +13,11 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "src" / "msbirth"
 EXTRAS = {"dask", "distributed", "hypothesis", "matplotlib", "pytest", "stonesoup"}
 
-# A module may import from its own part and from the layers below. Any other top-level module is
-# part of the pipeline.
+# A module may import from its own part and from the layers below. A top-level module is part of
+# the pipeline, unless it is one of the tools.
+TOOLS = {"_by_reference", "_checks", "_errors", "_hashing", "_jit", "_limits"}
 LAYERS = [
-    {"_checks", "_errors", "_jit", "_limits"},
+    {"tools"},
     {"models"},
     {"evaluators"},
     {"samplers", "existence"},
@@ -52,7 +53,7 @@ HOME_OF = {
 
 def part_of(name):
     part = HOME_OF.get(name, name).split(".")[1]
-    return part if part in LAYER_OF else "pipeline"
+    return part if part in LAYER_OF else "tools" if part in TOOLS else "pipeline"
 
 
 def upward(source, module):
@@ -105,7 +106,7 @@ def test_plugins_use_only_the_public_api():
 
 
 def test_tracking_uses_only_the_public_api_of_the_birth():
-    allowed = {"tracking", *LAYERS[0], *msbirth.__all__}
+    allowed = {"tracking", *TOOLS, *msbirth.__all__}
     for path, text in sources(PACKAGE / "tracking").items():
         names = [name for name in imported(text, module_of(path)) if name.startswith("msbirth.")]
         assert [name for name in names if name.split(".")[1] not in allowed] == [], path

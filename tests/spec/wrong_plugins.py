@@ -170,6 +170,25 @@ class PrepruneThatKeepsItsMask(Preprune):
         return self.masks.setdefault((scan.number, scan.size), super().keep(scan))
 
 
+@fails("C2")
+class CircleCutAsASquare(Preprune):
+    """Small and far from the origin, so that only aimed scans meet it."""
+
+    name, threshold, centre, radius = "wrong-zone", None, (512_000.0, 4_100_000.0), 35.0
+
+    @property
+    def truncation(self):
+        return msbirth.Restricts(
+            lambda scan, entries, _: all(
+                np.hypot(*(point - self.centre)) > self.radius
+                for point in positions(scan)[scan.numbers(entries)]
+            )
+        )
+
+    def keep(self, scan):
+        return np.abs(positions(scan) - self.centre).max(axis=1) > self.radius
+
+
 @fails("C4")
 class RestrictionWithAGap:
     """It does as it says, but no chain gets from no detection to two."""
@@ -392,11 +411,11 @@ class ModelWithItsPeriodInDegrees(Compass):
 
 
 @fails("C18")
-class ModelInSinglePrecision(Compass):
-    """Too coarse for the differences that give its slope."""
-
+class ModelThatMeasuresOneBlock(Compass):
     def measure(self, states):
-        return super().measure(states).round(4)
+        values = np.zeros((len(states), 1))
+        values[:1024] = super().measure(states[:1024])
+        return values
 
 
 RIGHT = [Gate, Preprune, Cache, Cap, Evaluator, Compass]

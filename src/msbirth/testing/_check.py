@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from copy import deepcopy
 from pathlib import Path
+from time import process_time
 from typing import Generic, TypeVar
 
 import attrs
@@ -13,7 +14,7 @@ import msbirth
 from msbirth.testing._case import Case, simpler
 
 Plugin = TypeVar("Plugin")
-_SHRINKING_TRIES = 150
+_SHRINKING_SECONDS = 2.0
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -117,10 +118,8 @@ def attempt(claim: Callable[[Case], object], case: Case) -> Violation | Declined
 def _shrink(
     claim: Callable[[Case], object], case: Case, found: Violation
 ) -> tuple[Case, Violation]:
-    candidates = simpler(case)
-    for _ in range(_SHRINKING_TRIES):
-        if (candidate := next(candidates, None)) is None:
-            break
+    candidates, deadline = simpler(case), process_time() + _SHRINKING_SECONDS
+    while process_time() < deadline and (candidate := next(candidates, None)):
         if isinstance(outcome := attempt(claim, candidate), Violation):
             case, found, candidates = candidate, outcome, simpler(candidate)
     return case, found

@@ -38,11 +38,18 @@ def surviving(
 
 
 def conforms(
-    plugins: Plugins, case: Case, tuples: list[Entries] | None = None, **choices: Any
+    plugins: Plugins,
+    case: Case,
+    tuples: list[Entries] | None = None,
+    judges: Plugins | None = None,
+    **choices: Any,
 ) -> msbirth.Births:
-    """Run the plugins and compare. The sampler looks at `tuples`, or all, unless one is chosen."""
-    searched = "sampler" in choices
-    if not searched:
+    """Run the plugins, and compare with their declarations or with those of unused copies.
+
+    The sampler looks at `tuples`, or at all, unless one is among the choices.
+    """
+    judges = judges or plugins
+    if "sampler" not in choices:
         tuples = case.tuples if tuples is None else tuples
         choices["sampler"] = Listed(tuples)
     actual = case.run(enhancements=plugins, **choices)
@@ -50,9 +57,9 @@ def conforms(
     if restricts:
         # A restricted search takes its own way, so only what it found can be judged.
         found = as_tuples(actual.tuples) if tuples is None else tuples
-        choices["sampler"] = Listed(admitted(plugins, case, found, choices.get("evaluator")))
+        choices["sampler"] = Listed(admitted(judges, case, found, choices.get("evaluator")))
     weighed = case.run(**choices)
-    _compare(actual, weighed, surviving(plugins, case, weighed), exact=not restricts)
+    _compare(actual, weighed, surviving(judges, case, weighed), exact=not restricts)
     return actual
 
 
@@ -73,6 +80,10 @@ def _compare(
         mine, plain = getattr(actual, field), getattr(weighed, field)[rows]
         if field == "existence" and not exact:
             same = np.isclose(mine, plain, rtol=1e-9, atol=1e-300) | approximated
+        elif field in ("means", "covariances") and len(actual) < len(weighed):
+            # In a smaller batch, an evaluator's matrix products may round differently.
+            scale = np.abs(plain).max(axis=tuple(range(1, plain.ndim)), keepdims=True)
+            same = np.abs(mine - plain) <= 1e-12 * scale
         else:
             same = mine == plain
         for row in np.argwhere(~same)[:1, 0]:
@@ -87,5 +98,5 @@ def require_same_particles(actual: msbirth.Births, plain: msbirth.Births) -> Non
     row_of = {entries: row for row, entries in enumerate(as_tuples(plain.tuples))}
     rows = [row_of[entries] for entries in as_tuples(actual.tuples)]
     pairs = zip(actual.particles(), plain.particles(), strict=True)
-    same = not rows or all(np.array_equal(mine, theirs[rows]) for mine, theirs in pairs)
+    same = not rows or all(np.allclose(mine, theirs[rows], 1e-9, 0) for mine, theirs in pairs)
     require(same, "the births' particles are not the evaluator's: hand on `Densities.draw`")

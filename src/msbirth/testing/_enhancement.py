@@ -127,7 +127,11 @@ def _suits_any_choice(trial: Trial) -> str:
 
 
 def _holds_on_large_scans(trial: Trial) -> str:
-    return holds(lambda case: conforms([trial.fresh()], case, trial.tuples(case)), trial.large)
+    def claim(case: Case) -> None:
+        tuples = {*trial.tuples(case), *variants.suspects(case, trial.fresh(), 24)}
+        conforms([trial.fresh()], case, sorted(tuples))
+
+    return holds(claim, trial.large)
 
 
 def _wraps_faithfully(trial: Trial) -> str:
@@ -175,18 +179,18 @@ def _many_tuples(case: Case) -> list[Entries]:
 
 def _forgets(trial: Trial) -> str:
     def claim(case: Case) -> None:
-        plugin, tuples = trial.fresh(), trial.tuples(case)
-        conforms([plugin], case, tuples)
+        tuples = trial.tuples(case)
         for other in variants.lookalikes(case):
-            case.run(enhancements=[plugin], sampler=msbirth.Gibbs(chains=2, sweeps=1))
+            evaluator = case.evaluator if other.seed == case.seed else Arbitrary()
+            case.run(
+                enhancements=[plugin := trial.fresh()], sampler=Listed(tuples), evaluator=evaluator
+            )
             try:
-                ours = as_tuples(conforms([plugin], other, tuples).tuples)
+                conforms([plugin], other, tuples, judges=[trial.fresh()], evaluator=evaluator)
             except Violation as fault:
                 raise Violation(f"on a like scan that follows this one, {fault.reason}") from None
-            anew = as_tuples(other.run(enhancements=[trial.fresh()], sampler=Listed(tuples)).tuples)
-            require(ours == anew, "its births on a like scan depend on having seen this one")
 
-    return holds(claim, trial.some(2))
+    return holds(claim, trial.some(3))
 
 
 def _mixes(trial: Trial) -> str:

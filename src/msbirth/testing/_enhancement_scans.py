@@ -1,8 +1,8 @@
 """The scans that an enhancement is tried on: where it acts, at its edges, and where it rests."""
 
 from collections.abc import Callable
-from functools import cached_property
-from itertools import cycle, islice
+from functools import cached_property, partial
+from itertools import chain, cycle, islice, zip_longest
 from typing import NamedTuple
 
 import attrs
@@ -42,9 +42,9 @@ class Trial(Subject[msbirth.Enhancement]):
         return [*self.given, *self.survey.acting]
 
     def some(self, usual: int) -> list[Case]:
-        """A few scans, mostly ones in which it acts."""
-        acting = self.acting[: len(self.given) + self.count(usual)]
-        return [*acting, *self.survey.resting[: max(1, self.count(usual) - len(acting))]]
+        """A few scans: the author's, then by turns one in which it acts and one at an edge."""
+        turns = chain(*zip_longest(self.survey.acting, self.edges), self.survey.resting)
+        return [*self.given, *islice(filter(None, turns), self.count(usual))]
 
     def tuples(self, case: Case) -> list[Entries]:
         """All of a small scan. Of a large one, more than any count in the settings, like a cap."""
@@ -69,7 +69,7 @@ class Trial(Subject[msbirth.Enhancement]):
         layouts, wanted = layouts_near(self.original), self.count(20)
         # A plugin that declares no change has nothing to find, unless it is wrong.
         unchanged = isinstance(self.original.truncation, msbirth.Unchanged)
-        for seed in range(self.count(60) if unchanged else max(_SURVEYED, self.count(_SURVEYED))):
+        for seed in range(self.count(60) if unchanged else max(60, self.count(_SURVEYED))):
             is_rare = 0 < len(acting) < seed / 4
             again = list(acting.values())[seed % len(acting)] if is_rare and seed % 2 else None
             case = simulate(layout := again or next(layouts), seed)
@@ -80,6 +80,8 @@ class Trial(Subject[msbirth.Enhancement]):
                 resting.append(case)
             if len(acting) == wanted:
                 break
+        # A scan that loses every pair says nothing of the pairs that ought to be kept.
+        acting = dict(sorted(acting.items(), key=lambda item: -self._balance(item[0])))
         return Survey(acting, resting[: 3 * wanted if unchanged else wanted])
 
     @cached_property
@@ -89,15 +91,23 @@ class Trial(Subject[msbirth.Enhancement]):
         found: list[Case] = []
 
         def cross(case: Case) -> None:
-            other, tuples = variants.gathered(case, rng), self.tuples(case)
+            tuples = self.tuples(case)
             declared = self._declaration(case, tuples)
-            if changed := sorted(declared(case, tuples) ^ declared(other, tuples)):
-                one = [changed[rng.integers(len(changed))]]
-                found.extend(variants.either_side(case, other, lambda on: bool(declared(on, one))))
+            before = declared(case, tuples)
+            # A scan may lie deep inside the region where the plugin acts.
+            for reach in (1, 30, 1e3, 3e4):
+                other = variants.gathered(case, rng, reach)
+                if changed := sorted(before ^ declared(other, tuples)):
+                    one = [changed[rng.integers(len(changed))]]
+                    found.extend(variants.either_side(case, other, partial(declared, among=one)))
+                    return
 
         for case in islice(cycle(self.acting), wanted + 4):
             if len(found) < wanted:
                 attempt(cross, case)
+        marks = [number for number in numbers_in(self.original) if 0 < number < 1][:3]
+        for case in sorted(self.acting, key=lambda case: -case.size)[: self.count(2)]:
+            found += variants.on_the_marks(case, marks)
         return found
 
     @cached_property
@@ -105,19 +115,23 @@ class Trial(Subject[msbirth.Enhancement]):
         """Scans too large to enumerate, laid out like those in which it acts."""
         layouts = list(self.survey.acting.values()) or [Layout(kinds=("position",))]
         shapes = islice(zip(cycle(layouts), cycle(LARGE)), self.count(len(LARGE) + 1))
-        return [
+        spread = [
             simulate(attrs.evolve(layout, sensors=len(counts), counts=counts), seed)
             for seed, (layout, counts) in enumerate(shapes)
         ]
+        rng = np.random.default_rng(0)
+        return [*spread, *(variants.gathered(case, rng) for case in spread[:: len(LARGE)])]
 
     @cached_property
     def _most_tuples(self) -> int:
         counts = [n for n in numbers_in(self.original) if isinstance(n, int) and n <= 2000]
         return max([160, *(2 * count for count in counts)])
 
-    def _declaration(
-        self, case: Case, tuples: list[Entries]
-    ) -> Callable[[Case, list[Entries]], set[Entries]]:
+    def _balance(self, case: Case) -> int:
+        removed, total = self.tallies.get(case, (0, 0))
+        return min(removed, total - removed - sum(case.counts))
+
+    def _declaration(self, case: Case, tuples: list[Entries]) -> Callable[..., set[Entries]]:
         """For scans with this one's models: which of some tuples are declared to be births."""
         plugins, birth = [self.fresh()], case.birth(sampler=Listed(tuples))
 

@@ -147,6 +147,7 @@ def _declares_angles(trial: _Trial) -> str:
 def _is_evaluated_rightly(trial: _Trial) -> str:
     def claim(case: Case) -> None:
         solutions = trusted(case)
+        require_agreement(msbirth.Laplace(), case, solutions, QUADRATURE)
         require_agreement(msbirth.Hybrid(), case, solutions, QUADRATURE)
         require_agreement(msbirth.SMC(particles=2000), case, solutions, SAMPLING)
 

@@ -10,11 +10,12 @@ import numpy as np
 from msbirth.testing._simulate import EXTENTS, LINEAR, MODELS, Layout
 
 _MOST_VALUES = 200
+_NOT_SETTINGS = ("builtins", "types", "typing", "numpy")
 _FAMILIES = (("position",), LINEAR, ("position", "bearing-range"), ("bearing-range",), MODELS)
 
 
 def values_in(plugin: object) -> list[float | str]:
-    """The numbers and words among a plugin's settings, in order. Counts stay integers."""
+    """The numbers and words among a plugin's settings, in order, or else those in its code."""
 
     def walk(value: object, depth: int) -> Iterator[float | str]:
         if isinstance(value, str):
@@ -26,7 +27,8 @@ def values_in(plugin: object) -> list[float | str]:
             for part in _parts(value):
                 yield from walk(part, depth - 1)
 
-    return list(islice(walk(plugin, 5), _MOST_VALUES))
+    found = list(islice(walk(plugin, 5), _MOST_VALUES))
+    return found or list(islice(walk(_constants(plugin), 5), _MOST_VALUES))
 
 
 def numbers_in(plugin: object) -> list[float]:
@@ -71,11 +73,23 @@ def _parts(value: object) -> list[object]:
         return sorted(value, key=repr)
     if isinstance(value, type) or inspect.ismodule(value) or inspect.isroutine(value):
         return []
-    names = dict.fromkeys([*getattr(value, "__dict__", ()), *vars(type(value))])
+    classes = [kind for kind in type(value).__mro__ if kind.__module__ not in _NOT_SETTINGS]
+    names = [*getattr(value, "__dict__", ()), *(name for kind in classes for name in vars(kind))]
     return [
         getattr(value, name, None)
-        for name in names
-        if name != "name"
-        and not name.startswith(("__", "example_"))
+        for name in dict.fromkeys(names)
+        if name not in ("name", "truncation")
+        and not name.startswith(("__", "_abc", "example_"))
         and not isinstance(getattr(type(value), name, None), property)
     ]
+
+
+def _constants(plugin: object) -> list[object]:
+    """The literals and globals that its methods use, but for docstrings and mere indices."""
+    found: list[object] = []
+    for _, method in inspect.getmembers(type(plugin), inspect.isfunction):
+        if not method.__name__.startswith("__"):
+            code = method.__code__
+            found += [method.__globals__.get(name) for name in code.co_names]
+            found += [value for value in code.co_consts if value not in (method.__doc__, 0, 1, -1)]
+    return found

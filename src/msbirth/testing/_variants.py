@@ -9,7 +9,6 @@ import numpy as np
 import msbirth
 from msbirth._checks import Floats
 from msbirth.testing._case import Arrays, Case, Entries
-from msbirth.testing._simulate import observe
 from msbirth.testing._stand_ins import as_array, as_tuples
 
 _HALVINGS = 17
@@ -34,17 +33,28 @@ def degenerate(case: Case) -> Iterator[Case]:
     yield attrs.evolve(case, rate=0.0)
 
 
-def gathered(case: Case, rng: np.random.Generator) -> Case:
-    """The same shape of scan, but all of it from one new place, and with new values of r_A."""
+def gathered(case: Case, rng: np.random.Generator, reach: float = 1.0) -> Case:
+    """The same shape of scan with new values of r_A, all from one place within `reach` of the
+    prior's standard deviations."""
     spread = np.sqrt(np.diagonal(case.prior.covariance))
-    state = case.prior.mean + spread * rng.uniform(-1, 1, len(spread))
-    return attrs.evolve(
-        case,
-        measurements=_each(
-            case, lambda sensor, rows: observe(rng, sensor, np.tile(state, (len(rows), 1)))
-        ),
-        association=_each(case, lambda _, rows: rng.random(len(rows)) * rng.integers(2)),
-    )
+    state = case.prior.mean + spread * rng.uniform(-reach, reach, len(spread))
+    tightness = 10 ** rng.uniform(-3, 0)
+
+    def scatter(sensor: msbirth.Sensor, rows: Floats) -> Floats:
+        errors = rng.standard_normal(rows.shape) * np.sqrt(np.diagonal(sensor.noise))
+        return sensor.measure(state[None]) + tightness * errors
+
+    association = _each(case, lambda _, rows: rng.random(len(rows)) * rng.integers(2))
+    return case.seeing(_each(case, scatter), association)
+
+
+def on_the_marks(case: Case, marks: list[float]) -> Iterator[Case]:
+    """With ties in existence, and with r_A or existence exactly equal to each mark."""
+    yield attrs.evolve(case, max_existence=1e-12, association=None)
+    for mark in marks:
+        yield attrs.evolve(case, max_existence=mark, association=None, rate=1e6)
+        marked = tuple(np.resize([mark, 0.0], count) if count else None for count in case.counts)
+        yield case.seeing(case.measurements, marked)
 
 
 def lookalikes(case: Case) -> Iterator[Case]:
@@ -57,6 +67,9 @@ def lookalikes(case: Case) -> Iterator[Case]:
     yield attrs.evolve(case, noise=wider)
     yield attrs.evolve(case, sensors=[attrs.evolve(each, detection=0.5) for each in case.sensors])
     yield attrs.evolve(case, sensors=[_moved(sensor, case) for sensor in case.sensors])
+    prior = msbirth.GaussianPrior(case.prior.mean, covariance=4 * case.prior.covariance)
+    yield attrs.evolve(case, prior=prior)
+    yield attrs.evolve(case, seed=case.seed + 1)
 
 
 def _moved(sensor: msbirth.Sensor, case: Case) -> msbirth.Sensor:
@@ -78,7 +91,7 @@ def between(first: Case, second: Case, share: float) -> Case:
     return first.seeing(measurements, mix(first.association or zeros, second.association or zeros))
 
 
-def either_side(first: Case, second: Case, inside: Callable[[Case], bool]) -> list[Case]:
+def either_side(first: Case, second: Case, inside: Callable[[Case], object]) -> list[Case]:
     """Two scans just short of and just past a point, on the way, at which `inside` changes."""
     low, high, at_start = 0.0, 1.0, inside(first)
     for _ in range(_HALVINGS):
@@ -117,6 +130,19 @@ def shuffled(case: Case) -> tuple[Case, Callable[[Entries], Entries]]:
         return tuple(old[sensor] for sensor in range(sensors))
 
     return case.select(rows), back
+
+
+def suspects(case: Case, plugin: msbirth.Enhancement, count: int) -> list[Entries]:
+    """Of all pairs, the likeliest that the hooks forbid and the unlikeliest allowed."""
+    scan = case.prepare()
+    first, second = np.nonzero(scan.sensor_of[:, None] < scan.sensor_of)
+    pairs = np.zeros((len(first), len(case.sensors)), np.int64)
+    for numbers in (first, second):
+        sensors = scan.sensor_of[numbers]
+        pairs[np.arange(len(pairs)), sensors] = numbers - scan.starts[sensors] + 1
+    pairs = pairs[np.argsort(case.evaluator.log_psi(scan, pairs))]
+    allowed = case.birth(enhancements=[plugin]).space(scan).admits(pairs)
+    return as_tuples(np.concatenate([pairs[allowed][:count], pairs[~allowed][-count:]]))
 
 
 def probes(case: Case, count: int) -> list[Entries]:
