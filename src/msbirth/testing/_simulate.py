@@ -66,7 +66,7 @@ def simulate(layout: Layout, seed: int) -> Case:
     middle, reach = np.kron(centre, [1, 0]), np.tile([extent, blur], space)
 
     def states(count: int) -> Floats:
-        return middle + reach * rng.uniform(-1, 1, (count, 2 * space))
+        return np.asarray(middle + reach * rng.uniform(-1, 1, (count, 2 * space)))
 
     targets = states(int(rng.integers(1, 4)))
     if rng.random() < 0.3:
@@ -97,7 +97,7 @@ def simulate(layout: Layout, seed: int) -> Case:
         _prior(rng, middle, reach, uniform=not (linear or layout.mild) and rng.random() < 0.5),
         measurements,
         each(0.8, lambda _, count: probabilities(rng, count, layout.probabilities)),
-        offsets=each(0.15, lambda _, count: rng.uniform(-0.5, 0.5, count).round(2)),
+        offsets=each(0.15, lambda _, count: np.round(rng.uniform(-0.5, 0.5, count), 2)),
         noise=each(0.15, lambda sensor, count: rng.integers(1, 5, (count, 1, 1)) * sensor.noise),
         motion=msbirth.ConstantVelocity(acceleration_std=1.0, dimensions=space),
         rate=float(rng.choice([0.05, 0.5, 1.0, 3.0])),

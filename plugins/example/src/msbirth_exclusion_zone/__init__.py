@@ -12,7 +12,7 @@ import msbirth
 def _box(region: ArrayLike) -> NDArray[np.float64]:
     box = np.array(region, dtype=np.float64)
     if box.shape not in ((2, 2), (3, 2)) or not (box[:, 0] < box[:, 1]).all():
-        raise msbirth.InputError(f"region must be [low, high] for x, y (, z); got {region}")
+        raise msbirth.InputError(f"region must be [low, high] for x, y (, z); got {box.tolist()}")
     return box
 
 
