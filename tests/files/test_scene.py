@@ -64,10 +64,16 @@ def test_too_many_sensors_are_refused(tmp_path):
         load(tmp_path, "[[sensor]]", "[[sensor]]\n" * 2001)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_scene_saved_on_windows_opens(tmp_path, encoding):
     content = TEXT.replace("камера", "Süd").replace("\n", "\r\n").encode(encoding)
     assert files.load_scene(written(tmp_path / "scene.toml", content)).sensors[2].name == "Süd"
+
+
+def test_a_scenes_code_page_is_a_guess_and_says_so(tmp_path):
+    path = written(tmp_path / "scene.toml", TEXT.replace("камера", "Süd").encode("cp1252"))
+    with pytest.warns(files.InputWarning, match="cp1252 is a guess"):
+        assert files.load_scene(path).sensors[2].name == "Süd"
 
 
 def test_a_saved_scene_is_the_same_scene(tmp_path):

@@ -100,7 +100,9 @@ class Section:
             self.allow([*settings, *others])
         extra = {key: self.values[key] for key in self.values.keys() - {*others, *settings}}
         for name, (kind, required) in settings.items():
-            if required or name in self.values:
+            if required and name not in self.values:
+                raise self.error(f"the key {name!r} is missing")
+            if name in self.values:
                 given[name] = self.get(name, kind)
                 if is_own and kind is Any:
                     self.require_numbers(name)
@@ -157,6 +159,10 @@ def read_toml(path: FilePath) -> Section:
         if at := re.fullmatch(r"(.*) \(at (line \d+, column \d+)\)", str(error)):
             raise InputError(f"{path}, {at[2]}: it is not a scene in TOML: {at[1]}") from None
         raise place.error(f"it is not a scene in TOML: {error}") from None
+    if not encoding.startswith("utf"):
+        place.warn(
+            f"it is not UTF-8, so {encoding} is a guess; if names look wrong, save it as UTF-8"
+        )
     return Section(values, "", str(path), text.split("\n"))
 
 
