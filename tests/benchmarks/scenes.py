@@ -25,6 +25,19 @@ def targets_in_cube(count, side, generator):
     return msbirth.UniformPrior([[-side / 2, side / 2]] * 3, 50).sample(count, generator)
 
 
+def square(sensors, side, detection, false_alarms, rate, **choices):
+    """Position sensors in 2-D with 10 m of noise. False alarms reach well past the prior."""
+    model = msbirth.Position(noise_std=[10, 10])
+    clutter = msbirth.UniformClutter(false_alarms, [[-40, side + 40]] * 2)
+    return msbirth.AdaptiveBirth(
+        [msbirth.Sensor(f"s{i}", model, detection=detection, clutter=clutter) for i in range(sensors)],
+        msbirth.UniformPrior([[0, side]] * 2, 5),
+        msbirth.ConstantVelocity(acceleration_std=1),
+        rate=rate,
+        **choices,
+    )
+
+
 def ring(kind, sensors=8, detection=0.95, false_alarms=5, rate=0.5, **choices):
     """Sensors of one kind around a 10 km square."""
     turns = np.linspace(0, 2 * np.pi, sensors, endpoint=False) + np.pi / 8
