@@ -53,7 +53,9 @@ def draw(curves, path):
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 4), layout="constrained")
-    for axes, (rule, by_rig) in zip(figure.subplots(1, 2, sharey=True), curves.items(), strict=True):
+    for axes, (rule, by_rig) in zip(
+        figure.subplots(1, 2, sharey=True), curves.items(), strict=True
+    ):
         axes.fill_between([0, 1], [-0.05, 0.95], [0.05, 1.05], color="0.9", label="within 0.05")
         for name, curve in by_rig.items():
             axes.plot(*curve.T, "o-", markersize=4, label=name)
@@ -68,12 +70,16 @@ def main(picture=None):
     for rule, choices, scans in (("posterior", {}, SCANS), ("normalized", PAPER, SCANS // 2)):
         curves[rule] = {}
         for name, rig in RIGS.items():
-            curve = curves[rule][name] = reliability(outcomes(rig(**choices), scans), WELL_FILLED * scans / SCANS)
+            curve = curves[rule][name] = reliability(
+                outcomes(rig(**choices), scans), WELL_FILLED * scans / SCANS
+            )
             gap = np.abs(curve[:, 0] - curve[:, 1]).max()
             print(f"{rule:11}{name:30}{len(curve):3} bins, largest gap {gap:.3f}", flush=True)
     for targets in (0, 1, 3, 10):
         false, found = ghosts(targets)
-        print(f"8 bearing sensors, {targets:2} targets: {false:.3f} ghosts a scan, {found:.1%} found")
+        print(
+            f"8 bearing sensors, {targets:2} targets: {false:.3f} ghosts a scan, {found:.1%} found"
+        )
     if picture:
         draw(curves, picture)
 

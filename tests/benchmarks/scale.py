@@ -13,7 +13,10 @@ from scenes import count_found, cube, observe, seconds, targets_in_cube
 def crowd(sensors, targets, uniform=False):
     """As many false alarms a sensor as targets, at 50 targets to a 2 km cube."""
     side, generator = 2000 * (targets / 50) ** (1 / 3), np.random.default_rng(0)
-    birth, states = cube(sensors, targets, targets, side, uniform), targets_in_cube(targets, side, generator)
+    birth, states = (
+        cube(sensors, targets, targets, side, uniform),
+        targets_in_cube(targets, side, generator),
+    )
     call = partial(birth, observe(birth, states, generator)[0])
     born, time = call(), seconds(call, 9)
     found = count_found(born.disjoint().means[:, ::2], states) / targets
@@ -36,7 +39,9 @@ def clump(sensors, targets):
 
 def main():
     for uniform in (False, True):
-        print(f"ten times the scan: {crowd(16, 500, uniform) / crowd(16, 50, uniform):.1f} times the time")
+        print(
+            f"ten times the scan: {crowd(16, 500, uniform) / crowd(16, 50, uniform):.1f} times the time"
+        )
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
     print(f"time grows as sensors^{np.log(crowd(64, 50) / crowd(8, 50)) / np.log(8):.2f}")
     for sensors, targets in ((8, 10), (8, 100), (16, 1000)):

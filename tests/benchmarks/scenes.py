@@ -30,7 +30,10 @@ def square(sensors, side, detection, false_alarms, rate, **choices):
     model = msbirth.Position(noise_std=[10, 10])
     clutter = msbirth.UniformClutter(false_alarms, [[-40, side + 40]] * 2)
     return msbirth.AdaptiveBirth(
-        [msbirth.Sensor(f"s{i}", model, detection=detection, clutter=clutter) for i in range(sensors)],
+        [
+            msbirth.Sensor(f"s{i}", model, detection=detection, clutter=clutter)
+            for i in range(sensors)
+        ],
         msbirth.UniformPrior([[0, side]] * 2, 5),
         msbirth.ConstantVelocity(acceleration_std=1),
         rate=rate,

@@ -20,7 +20,9 @@ def numpy_sum(birth, measurements, tuples, particles):
     for start in range(0, len(tuples), batch):
         x, y = particles[start : start + batch].swapaxes(0, 1)
         misfit = np.zeros_like(x)
-        for sensor, rows, entries in zip(birth.sensors, measurements, tuples[start : start + batch].T, strict=True):
+        for sensor, rows, entries in zip(
+            birth.sensors, measurements, tuples[start : start + batch].T, strict=True
+        ):
             bearing, distance = rows[entries - 1].T[:, :, None]
             east, north = x - sensor.model.position[0], y - sensor.model.position[1]
             turn = np.degrees(np.arctan2(north, east)) - bearing
@@ -33,7 +35,10 @@ def numpy_sum(birth, measurements, tuples, particles):
 
 
 def compare(count):
-    birth, generator = ring("radar", detection=1, evaluator=msbirth.SMC(count)), np.random.default_rng(0)
+    birth, generator = (
+        ring("radar", detection=1, evaluator=msbirth.SMC(count)),
+        np.random.default_rng(0),
+    )
     states = birth.prior.sample(TUPLES, generator)
     measurements, tuples = observe(birth, states, generator)
     particles = states[:, ::2, None] + generator.normal(0, 5, (TUPLES, 2, count))

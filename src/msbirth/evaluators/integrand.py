@@ -76,10 +76,15 @@ def _integrand(
                 for entry in range(record["size"]):
                     row, residual = tables.rows[sensor, entry], residuals[entry]
                     _measure(row, seen, tables.positions, spare, residual)
-                    _subtract(residual, tables.values[number, entry], row["period"])
                     weights = tables.whiteners[measurement["noise"], entry, : entry + 1]
-                    combine(weights, residuals, line[:0], 0.0, line)
-                    add_squares(line, 1.0, misfit)
+                    is_alone = True
+                    for weight in weights[:entry]:
+                        is_alone &= weight == 0
+                    measured, weight = tables.values[number, entry], weights[entry] * is_alone
+                    _subtract(residual, measured, row["period"], weight, misfit)
+                    if not is_alone:
+                        combine(weights, residuals, line[:0], 0.0, line)
+                        add_squares(line, 1.0, misfit)
         add_constant(constant, log_factor)
 
 
@@ -129,11 +134,13 @@ def _log_prior(
 
 
 @vectorized
-def _subtract(values: Floats, measured: float, period: float) -> None:
+def _subtract(values: Floats, measured: float, period: float, weight: float, out: Floats) -> None:
+    """Make `values` wrapped residuals, and add their weighted squares to `out`."""
     inverse = 1 / period if period else 0.0
     for draw in range(len(values)):
         difference = values[draw] - measured
-        values[draw] = difference - period * np.rint(difference * inverse)
+        values[draw] = difference = difference - period * np.rint(difference * inverse)
+        out[draw] += (weight * difference) ** 2
 
 
 @vectorized
@@ -157,7 +164,7 @@ def _add_coverage(
         row, values = tables.rows[sensor, entry], predicted[entry]
         low, high = row["low"], row["high"]
         if row["period"]:
-            _subtract(values, (low + high) / 2, row["period"])
+            _subtract(values, (low + high) / 2, row["period"], 0.0, log_factor)
             low, high = (low - high) / 2, (high - low) / 2
         for draw in range(len(terms)):
             term = terms[draw] if entry else inside

@@ -32,7 +32,7 @@ class _Memory(NamedTuple):
     cumulative: Floats
     fitted: Ints  # (sensors,) the entries that `scratch.fit` holds
     estimate: Floats  # (k,)
-    window: Floats  # (2, D)
+    window: Floats  # (3, D)
     foreign: Floats  # empty, as every sensor is linear
 
 
@@ -45,7 +45,7 @@ def _new_memory(space: TupleSpace, steps: int) -> _Memory:
         np.empty(room),
         np.full(len(tables.sensors), -1),
         np.empty_like(tables.origin),
-        np.empty((2, tables.rows.shape[1])),
+        np.empty((3, tables.rows.shape[1])),
         NO_FOREIGN,
     )
 
@@ -133,8 +133,9 @@ def _weigh_options(
     fit[len(fit) - 1, len(fit) - 1] = 0.0  # common to all options
     top = weights[start] = tables.sensors[sensor]["log_miss"]
     memory.options[start], end = 0, start + 1
+    size = tables.sensors[sensor]["size"]
     for number in range(before + 1, tables.starts[sensor + 1]):
-        if in_window(tables, sensor, number, memory.window) and may_join(
+        if in_window(tables.values[number], memory.window, size) and may_join(
             restriction, entries, sensor, number
         ):
             copy_fit(fit, scratch.trial)

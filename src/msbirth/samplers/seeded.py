@@ -24,8 +24,10 @@ from msbirth.samplers.search.surrogate import anchored, new_search
 from msbirth.samplers.space import TupleSpace
 
 # Bounds on work, each a fixed part and a part for each measurement.
-_TUPLES = 4_096, 48
 _GROUP_SEEDS = 50_000, 100
+_TUPLES = 100_000, 12
+# Small scans get less room, as clearing its table would cost more than their search.
+_TUPLES_EACH = 200
 # Bounds on memory, in tuples' entries.
 _POOL_ENTRIES = 2**25
 _BATCH_ENTRIES = 2**18
@@ -57,8 +59,10 @@ class _Searching:
         self.sensors, self.size = len(space.scan.sensors), len(self.search.estimate)
         self.numbers = space._restriction.kept.nonzero()[0]
         self.batch = max(_BATCH_ENTRIES // self.sensors, 1)
-        room = _TUPLES[0] + _TUPLES[1] * len(self.numbers)
-        room = min(room * (1 if self.scan._rig.is_invertible else 4), _POOL_ENTRIES // self.sensors)
+        count = len(self.numbers)
+        room = min(
+            _TUPLES_EACH * count, _TUPLES[0] + _TUPLES[1] * count, _POOL_ENTRIES // self.sensors
+        )
         self.pool = new_pool(
             room, self.sensors, self.size, hash((self.scan.seed, self.scan.number))
         )
@@ -71,22 +75,17 @@ class _Searching:
     def grow_groups(self) -> None:
         """The first round takes all measurements, since a ghost may have claimed a true one."""
         budget = _GROUP_SEEDS[0] + _GROUP_SEEDS[1] * len(self.numbers)
-        free = self.space._restriction.kept
-        for groups in seeds.groups(self.scan, self.space._kept_counts):
-            counts = np.bincount(self.scan.sensor_of[free], minlength=self.sensors).tolist()
-            sizes = {group: seeds.count_seeds(group, counts) for group in groups}
-            wanted = sum(sizes.values())
-            if allowed := min(wanted, budget, _POOL_ENTRIES // self.sensors):
-                tuples = seeds.combine(
-                    self.scan, [one for one in groups if sizes[one]], free, allowed
-                )
-                for start in range(0, len(tuples), self.batch):
-                    self._grow(tuples[start : start + self.batch])
-                free = self.space._restriction.kept & (self._packed(DECISIVE)[0].owners == NOBODY)
-            budget -= max(wanted, len(groups))
-            if budget < 0 or allowed < wanted:
-                self.pool.counters[WAS_CUT] = 1
-                break
+        free = kept = self.space._restriction.kept
+        rounds, is_complete = seeds.groups(self.scan, self.space._kept_counts)
+        for members in rounds:
+            most = min(budget, _POOL_ENTRIES // self.sensors)
+            tuples, has_all = seeds.combine(self.scan, members, free, most)
+            for start in range(0, len(tuples), self.batch):
+                self._grow(tuples[start : start + self.batch])
+            budget, is_complete = budget - len(tuples), is_complete and has_all
+            if len(tuples) and members is not rounds[-1]:
+                free = kept & (self._packed(DECISIVE)[0].owners == NOBODY)
+        self.pool.counters[WAS_CUT] |= not is_complete
 
     def finish(self) -> Sample:
         pool, count = self.pool, self.pool.counters[COUNT]

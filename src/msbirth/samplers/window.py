@@ -8,7 +8,7 @@ from msbirth.evaluators.fit import Scratch, predict, variance_along
 from msbirth.models.rows import wrap
 from msbirth.models.tables import Tables
 
-CENTRE, REACH = range(2)
+CENTRE, REACH, PERIOD = range(3)
 
 
 @inline
@@ -22,7 +22,7 @@ def write_window(
     scratch: Scratch,
     window: Floats,
 ) -> None:
-    """Fill the (2, D) `window`, for the tuple of `scratch.fit` whose solution is `estimate`.
+    """Fill the (3, D) `window`, for the tuple of `scratch.fit` whose solution is `estimate`.
 
     Outside it, a measurement weighs less than exp(-slack) times a miss.
     """
@@ -40,12 +40,13 @@ def write_window(
                 half_way = wrap(window[CENTRE, entry] - centre, row["period"]) / 2
                 centre, reach = centre + half_way, max(reach, window[REACH, entry]) + abs(half_way)
             window[CENTRE, entry], window[REACH, entry] = centre, reach
+            window[PERIOD, entry] = row["period"]
 
 
 @inline
-def in_window(tables: Tables, sensor: int, number: int, window: Floats) -> bool:
-    for entry in range(tables.sensors[sensor]["size"]):
-        difference = tables.values[number, entry] - window[CENTRE, entry]
-        if abs(wrap(difference, tables.rows[sensor, entry]["period"])) > window[REACH, entry]:
+def in_window(values: Floats, window: Floats, size: int) -> bool:
+    for entry in range(size):
+        difference = wrap(values[entry] - window[CENTRE, entry], window[PERIOD, entry])
+        if abs(difference) > window[REACH, entry]:
             return False
     return True

@@ -32,16 +32,16 @@ def keep_alternatives(
                     price = max(pool.log_weights[row], 0.0) / detections
                     prices[starts[sensor] + pool.tuples[row, sensor] - 1] = price
     for row in range(found):
-        if pool.roles[row] != TARGET:
+        if pool.roles[row] == CANDIDATE:
             can_pay = (
                 pool.log_weights[row] - _cost(starts, prices, pool.tuples[row]) > search.log_floor
             )
             if _can_displace(search, pool, hypothesis, row) or can_pay:
-                pool.roles[row] = max(pool.roles[row], KEPT)
+                pool.roles[row] = KEPT
     for is_target in (True, False):
         for row in range(found):
             role = pool.roles[row]
-            if (role == TARGET) if is_target else (role == KEPT):
+            if role == (TARGET if is_target else KEPT) and pool.counters[COUNT] < len(pool.tuples):
                 _list_variants(search, pool, row, prices, hypothesis.entries, choices)
 
 
@@ -113,5 +113,5 @@ def _list_variants(
             entries[sensor], rest = choices[sensor, rest % counts[sensor]], rest // counts[sensor]
         least = search.log_floor + _cost(starts, prices, entries)
         listed = record_if(search, pool, slot, entries, point, least)
-        if listed >= 0 and pool.roles[listed] in (CANDIDATE, KEPT):
+        if listed >= 0 and pool.roles[listed] == KEPT:
             pool.roles[listed] = EXPANDED

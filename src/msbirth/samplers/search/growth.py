@@ -39,7 +39,7 @@ def grow_seeds(
             continue
         if log_weight > search.log_floor:
             record(pool, entries, log_weight, search.estimate, slot, CANDIDATE)
-        row = grow(search, pool, slot, entries, first, point, found_in[:0])
+        row = grow(search, pool, slot, entries, first, point, found_in, True)
         if row >= 0 and pool.log_weights[row] > DECISIVE:
             for sensor in range(len(entries)):
                 if entries[sensor]:
@@ -48,10 +48,18 @@ def grow_seeds(
 
 @routine
 def grow(
-    search: Search, pool: Pool, slot: int, entries: Ints, first: int, point: Floats, owners: Ints
+    search: Search,
+    pool: Pool,
+    slot: int,
+    entries: Ints,
+    first: int,
+    point: Floats,
+    owners: Ints,
+    may_take: bool,
 ) -> int:
     """Grow `entries`, just weighed, from the sensor after `first`. `point` follows the estimate.
 
+    Measurements with an owner are left alone unless it `may_take` them, and always in a crowd.
     Returns the row of the grown tuple, or -1 if it gained nothing or weighs too little to record.
     """
     tables, fit, sensors = search.tables, search.scratch.fit, len(entries)
@@ -60,7 +68,10 @@ def grow(
         sensor = first + step - sensors * (first + step >= sensors)
         if entries[sensor]:
             continue
-        count, was_cut = find_options(search, slot, entries, sensor, _HOPE, owners)
+        avoided = owners[:0] if may_take else owners
+        count, was_cut = find_options(search, slot, entries, sensor, _HOPE, avoided)
+        if was_cut and may_take and has_grown:
+            count, _ = find_options(search, slot, entries, sensor, _HOPE, owners)
         miss = log_miss(search, slot, sensor)
         best, gain = -1, miss - _HOPE
         for option in range(count):

@@ -80,7 +80,7 @@ def regrow(search: Search, pool: Pool, by_weight: Ints, hypothesis: Hypothesis) 
             continue
         copy_vector(pool.points[row], point)
         rest = record_if(search, pool, slot, entries, point, search.log_floor)
-        grown = grow(search, pool, slot, entries, first, point, hypothesis.owners)
+        grown = grow(search, pool, slot, entries, first, point, hypothesis.owners, False)
         if grown >= 0 and (rest < 0 or pool.log_weights[grown] > pool.log_weights[rest]):
             rest = grown
         if rest >= 0:

@@ -11,7 +11,7 @@ from msbirth._jit import inline, kernel
 from msbirth.models.rows import wrap
 from msbirth.models.tables import Tables
 from msbirth.samplers.space import Restriction
-from msbirth.samplers.window import CENTRE, REACH, in_window
+from msbirth.samplers.window import CENTRE, PERIOD, REACH, in_window
 
 _LEAF = 8
 _START, _END, _NEXT = range(3)
@@ -24,7 +24,7 @@ class Index(NamedTuple):
     numbers: Ints  # the kept measurements, each node's side by side
     roots: Ints  # (sensors + 1,) each sensor's first node
     nodes: Ints  # (nodes, 3) the span in `numbers`, and the next node that is not below this one
-    boxes: Floats  # (nodes, 2, D) as windows
+    boxes: Floats  # (nodes, 2, D) the CENTRE and REACH of each
 
 
 def build_index(tables: Tables, restriction: Restriction) -> Index:
@@ -103,18 +103,16 @@ def look_up(
 
     Returns their count, and whether it stopped early: `found` was full, or `most` had been seen.
     """
-    node, count, seen = index.roots[sensor], 0, 0
+    node, count, seen, size = index.roots[sensor], 0, 0, tables.sensors[sensor]["size"]
     while node < index.roots[sensor + 1]:
         box, after, overlaps = index.boxes[node], index.nodes[node, _NEXT], True
-        for entry in range(tables.sensors[sensor]["size"]):
-            gap = wrap(
-                box[CENTRE, entry] - window[CENTRE, entry], tables.rows[sensor, entry]["period"]
-            )
+        for entry in range(size):
+            gap = wrap(box[CENTRE, entry] - window[CENTRE, entry], window[PERIOD, entry])
             overlaps &= abs(gap) <= box[REACH, entry] + window[REACH, entry]
         if overlaps and after == node + 1:
             for place in range(index.nodes[node, _START], index.nodes[node, _END]):
                 number = index.numbers[place]
-                if in_window(tables, sensor, number, window):
+                if in_window(tables.values[number], window, size):
                     if count == len(found) or seen == most:
                         return count, True
                     found[count], seen = number, seen + 1

@@ -1,8 +1,8 @@
 """Where the search starts: single measurements, and the least groups that fix a position."""
 
-import math
 from collections.abc import Iterator
-from itertools import combinations, pairwise
+from functools import lru_cache
+from itertools import combinations, islice, pairwise
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from msbirth._jit import kernel
 from msbirth.models.scan import Scan
 
 Group = tuple[int, ...]
+
+_MOST_GROUPS = 10_000
 
 
 def singles(scan: Scan, numbers: Ints) -> Ints:
@@ -21,57 +23,59 @@ def singles(scan: Scan, numbers: Ints) -> Ints:
     return tuples
 
 
-def groups(scan: Scan, counts: Ints) -> Iterator[list[Group]]:
+def groups(scan: Scan, counts: Ints) -> tuple[list[Bools], bool]:
     """Groups of the sensors that cannot be inverted, each just large enough to fix a position.
 
-    They come in rounds. With the sensors in a ring, the first round's groups are neighbours, and
-    each later round's lie further apart.
+    They come as (groups, sensors) masks, in rounds: first neighbours in the list of sensors, then
+    the rest by rising distance. The flag says whether these are all the groups that there are.
     """
     if scan._rig.is_invertible:
-        return
-    tables = scan._tables
-    needed, sizes = tables.positions, tables.sensors["size"].tolist()
-    reach = {sensor: scan._rig.reaches[sensor] for sensor in np.flatnonzero(counts).tolist()}
-    if sum(reach.values()) < needed:
-        needed, reach = len(tables.origin), {sensor: sizes[sensor] for sensor in reach}
-    ring = [sensor for sensor, rows in reach.items() if 0 < rows < needed]
-    needed = min(needed, sum(reach[sensor] for sensor in ring))
+        return [], True
+    needed, reaches = scan._tables.positions, (counts > 0) * scan._rig.reaches
+    if reaches.sum() < needed:
+        needed, reaches = len(scan._tables.origin), (counts > 0) * scan._tables.sensors["size"]
+    return _rounds(tuple(np.where(reaches < needed, reaches, 0).tolist()), needed)
+
+
+@lru_cache(maxsize=64)
+def _rounds(reaches: tuple[int, ...], needed: int) -> tuple[list[Bools], bool]:
+    ring = [sensor for sensor, reach in enumerate(reaches) if reach]
+    needed, found = min(needed, sum(reaches)), dict[Group, None]()
+    tried = list(islice(_by_span(ring, needed), _MOST_GROUPS))
+    for group in tried:
+        rows = [reaches[sensor] for sensor in group]
+        if sum(rows) >= needed > sum(rows) - min(rows):
+            found[group] = None
+    members = np.zeros((len(found), len(reaches)), np.bool_)
+    for row, group in zip(members, found, strict=True):
+        row[list(group)] = True
+    parts = np.split(members, [len(ring), 4 * len(ring)])
+    return [part for part in parts if len(part)], len(tried) < _MOST_GROUPS
+
+
+def _by_span(ring: list[int], largest: int) -> Iterator[Group]:
+    """Every group of up to `largest` sensors, those that lie closest together in the ring first."""
     for span in range(1, len(ring)):
-        found = set()
-        for size in range(min(needed, span + 1) - 1):
+        for size in range(min(largest, span + 1) - 1):
             for between in combinations(range(1, span), size):
                 places = (0, *between, span)
-                for turn in range(len(ring) if _is_shortest_way(places, len(ring)) else 0):
-                    group = sorted(ring[(turn + place) % len(ring)] for place in places)
-                    rows = [reach[sensor] for sensor in group]
-                    if sum(rows) >= needed > sum(rows) - min(rows):
-                        found.add(tuple(group))
-        if found:
-            yield sorted(found)
+                if len(ring) - span >= max(after - before for before, after in pairwise(places)):
+                    for turn in range(len(ring)):
+                        yield tuple(sorted(ring[(turn + place) % len(ring)] for place in places))
 
 
-def _is_shortest_way(places: Group, length: int) -> bool:
-    return length - places[-1] >= max(b - a for a, b in pairwise(places))
-
-
-def count_seeds(group: Group, counts: list[int]) -> int:
-    return math.prod(counts[sensor] for sensor in group)
-
-
-def combine(scan: Scan, chosen: list[Group], free: Bools, most: int) -> Ints:
-    """Up to `most` tuples, with one free measurement from each sensor of a group."""
+def combine(scan: Scan, members: Bools, free: Bools, most: int) -> tuple[Ints, bool]:
+    """Up to `most` tuples, of one free measurement a sensor of a group; and whether that is all."""
     numbers = free.nonzero()[0]
     starts = numbers.searchsorted(scan.starts)
-    members = np.zeros((len(chosen), len(scan.sensors)), np.bool_)
-    for row, group in zip(members, chosen, strict=True):
-        row[list(group)] = True
-    tuples = np.zeros((most, len(scan.sensors)), np.int64)
-    entries = numbers - scan.starts[scan.sensor_of[numbers]] + 1
-    return tuples[: _combine(members, starts, entries, tuples)]
+    sizes = np.where(members, starts[1:] - starts[:-1], 1.0).prod(axis=1)
+    tuples = np.empty((int(min(sizes.sum(), most)), len(scan.sensors)), np.int64)
+    _combine(members[sizes > 0], starts, numbers - scan.starts[scan.sensor_of[numbers]] + 1, tuples)
+    return tuples, len(tuples) == sizes.sum()
 
 
 @kernel
-def _combine(members: Bools, starts: Ints, entries: Ints, tuples: Ints) -> int:
+def _combine(members: Bools, starts: Ints, entries: Ints, tuples: Ints) -> None:
     count = 0
     for group in range(len(members)):
         for turn in range(len(tuples) - count):
@@ -84,4 +88,3 @@ def _combine(members: Bools, starts: Ints, entries: Ints, tuples: Ints) -> int:
             if rest:
                 break
             count += 1
-    return count

@@ -54,7 +54,7 @@ class Search(NamedTuple):
     anchors: Anchors
     scratch: Scratch
     estimate: Floats  # (k,) the solution of `scratch.fit`
-    window: Floats  # (2, D)
+    window: Floats  # (3, D)
     options: Ints  # measurement numbers
     gains: Floats  # what each adds to the log weight
     log_rate: float
@@ -70,7 +70,7 @@ def new_search(space: TupleSpace, floor: float) -> Search:
         Anchors(NO_FOREIGN, _NO_CHANCES),
         new_scratch(tables),
         np.empty_like(tables.origin),
-        np.empty((2, tables.rows.shape[1])),
+        np.empty((3, tables.rows.shape[1])),
         np.empty(_MOST_OPTIONS, np.int64),
         np.empty(_MOST_OPTIONS),
         math.log(space.scan.rate),
