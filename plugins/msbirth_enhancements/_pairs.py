@@ -2,6 +2,7 @@
 
 import math
 from itertools import chain, combinations
+from typing import Any
 
 import numpy as np
 
@@ -83,7 +84,8 @@ def is_instant_position(scan: Scan) -> Bools:
     """Which measurements depend on nothing but the position at the time of the scan."""
     reads = [getattr(sensor.model, "observed", None) for sensor in scan.sensors]
     plain = np.array([read is not None and set(read) <= set(_POSITIONS) for read in reads])
-    return plain[scan.sensor_of] & (True if scan.offsets is None else scan.offsets == 0)
+    is_instant = True if scan.offsets is None else scan.offsets == 0
+    return np.asarray(plain[scan.sensor_of] & is_instant)
 
 
 def states_at(scan: Scan, numbers: Ints) -> Floats:
@@ -98,7 +100,8 @@ def _near(queries: Floats, points: Floats, radius: Floats | float) -> tuple[Ints
     """The rows of each query and each point within its radius."""
     from scipy.spatial import KDTree
 
-    found = KDTree(points).query_ball_point(queries, radius * (1 + 1e-9), return_sorted=False)
+    radii = np.broadcast_to(radius * (1 + 1e-9), len(queries))
+    found: Any = KDTree(points).query_ball_point(queries, radii, return_sorted=False)
     counts = np.fromiter(map(len, found), np.int64, len(queries))
     return np.arange(len(queries)).repeat(counts), np.fromiter(chain(*found), np.int64)
 

@@ -16,7 +16,7 @@ Class = TypeVar("Class", bound=type)
 
 
 def by_reference(cls: Class) -> Class:
-    """Mark a `NamedTuple`. Kernels can then read its fields by name, and do nothing else with it."""
+    """Mark a `NamedTuple`. Kernels can then read its fields by name, and nothing else."""
     as_tuple = typeof_impl.dispatch(tuple)
     typeof_impl.register(cls, lambda value, context: _Reference(as_tuple(value, context)))
     return cls

@@ -1,4 +1,4 @@
-"""Calls enhancements' hooks through pluggy, one plugin at a time, so each can be timed and blamed."""
+"""Calls enhancements' hooks through pluggy, one plugin at a time, to time and blame each."""
 
 from collections.abc import Iterator, Sequence
 from time import perf_counter

@@ -18,7 +18,7 @@ _ARITHMETIC = {"contract", "reassoc", "arcp", "nsz"}
 
 
 class _Compact(Compiler):  # type: ignore[misc]
-    """Asks LLVM for small code. Unrolling loops of two or three turns only slows both it and them."""
+    """Asks LLVM for small code. Unrolling loops of two or three turns slows both it and them."""
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         library = self.state.targetctx.codegen().create_library(function.__qualname__)

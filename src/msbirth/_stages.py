@@ -23,7 +23,7 @@ class Weighed(NamedTuple):
     log_psi: Floats
     existence: Floats
 
-    def rows(self, chosen: Ints | Bools) -> "Weighed":
+    def rows(self, chosen: Ints | Bools | slice) -> "Weighed":
         return Weighed(self.tuples[chosen], self.log_psi[chosen], self.existence[chosen])
 
 
@@ -86,7 +86,7 @@ class Run:
             existence = _checked_existence(rule, existence, len(tuples))
         weighed = Weighed(tuples, log_psi, np.minimum(existence, ceiling))
         if len(tuples) and not tuples[-1].any():
-            weighed = Weighed(*(column[:-1] for column in weighed))
+            weighed = weighed.rows(slice(-1))
         self._stages.append(Stage("weigh", perf_counter() - began))
         return self._without_impossible_misses(weighed), bool(approximated)
 

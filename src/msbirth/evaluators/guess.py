@@ -21,7 +21,7 @@ _FIXING = 16.0
 def guess(scan: Scan, tuples: Ints) -> tuple[Floats, Ints]:
     """A point for each tuple from its linear sensors and lines of sight, and how far to trust it.
 
-    FIXED: the one mode is near. OPEN: it may be anywhere. DIVERGING: the lines meet behind a sensor.
+    FIXED: the one mode is near. OPEN: it may be anywhere. DIVERGING: lines meet behind a sensor.
     """
     tables = scan._tables
     points, verdicts = np.empty((len(tuples), len(tables.origin))), np.empty(len(tuples), np.int64)
@@ -37,7 +37,8 @@ def even_points(count: int, dimension: int) -> Floats:
     ratio = 2.0
     for _ in range(50):
         ratio = (1 + ratio) ** (1 / (dimension + 1))
-    return (0.5 + np.outer(np.arange(1, count + 1), ratio ** -np.arange(1.0, dimension + 1))) % 1
+    steps = ratio ** -np.arange(1.0, dimension + 1)
+    return np.asarray((0.5 + np.outer(np.arange(1, count + 1), steps)) % 1, np.float64)
 
 
 def scattered(subspace: Subspace, count: int) -> Floats:

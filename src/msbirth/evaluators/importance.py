@@ -39,7 +39,8 @@ class Cloud(NamedTuple):
 
 
 def new_estimates(count: int, size: int) -> Estimates:
-    return Estimates(*np.empty((3, count)), np.empty((count, size)), np.empty((count, size, size)))
+    moments = np.empty((count, size)), np.empty((count, size, size))
+    return Estimates(np.empty(count), np.empty(count), np.empty(count), *moments)
 
 
 def integrate(
@@ -222,7 +223,7 @@ def _weighted_inner(weights: Floats, first: Floats, second: Floats) -> float:
 
 @vectorized
 def _normalize(misfit: Floats, log_factor: Floats, weights: Floats) -> float:
-    """Turn the mixture's density into weights that sum to 1. Returns the log of their sum before."""
+    """Turn the mixture's density into weights that sum to 1. Returns the log of their old sum."""
     top, total = -math.inf, 0.0
     for draw in range(len(weights)):
         log_factor[draw] -= 0.5 * misfit[draw]

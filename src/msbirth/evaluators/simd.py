@@ -1,4 +1,4 @@
-"""exp and atan2 as branch-free polynomials, which the compiler can run on many particles at once."""
+"""exp and atan2 as branch-free polynomials, which the compiler runs on many particles at once."""
 
 import math
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from msbirth import _checks as checks
 from msbirth import _limits
@@ -17,6 +17,7 @@ from msbirth.models.rig import Rig
 from msbirth.models.scan import Scan
 from msbirth.models.sensor import Sensor
 
+Array = TypeVar("Array", bound=NDArray[Any])
 PerSensor = Sequence[ArrayLike | None] | Mapping[str, ArrayLike | None]
 Poses = Sequence[Pose | ArrayLike | None] | Mapping[str, Pose | ArrayLike | None]
 
@@ -161,6 +162,6 @@ def _blame(rig: Rig, flat: Floats, starts: list[int], require: Any, what: str) -
             require(flat[start:end], what)
 
 
-def _sealed(array: Any) -> Any:
+def _sealed(array: Array) -> Array:
     array.flags.writeable = False
     return array

@@ -140,7 +140,8 @@ class Scan:
     @cached_property
     def _transitions(self) -> Floats:
         """F for each distinct offset, in rising order."""
-        assert self.motion is not None and self.offsets is not None
+        assert self.motion is not None
+        assert self.offsets is not None
         matrices = [
             self.motion.transition(offset)[0] for offset in np.unique(self.offsets).tolist()
         ]

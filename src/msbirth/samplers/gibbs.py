@@ -64,7 +64,7 @@ class Gibbs:
     def conditional(
         self, space: TupleSpace, evaluator: Evaluator, entries: ArrayLike, sensor: int
     ) -> Floats:
-        """The probabilities with which a chain at the tuple `entries` gives `sensor` 0, 1, ..., m."""
+        """The probabilities that a chain at the tuple `entries` gives `sensor` 0, 1, ..., m."""
         state = space.scan._checked(np.asarray(entries)[None])
         require_number(sensor, 0, state.shape[1] - 1, "sensor", whole=True)
         if _is_closed_form(space, evaluator):

@@ -16,7 +16,7 @@ from msbirth.models.scan import Scan
 
 @attrs.frozen(eq=False)
 class AllowedPairs:
-    """A gate's answer. Two measurements may share a tuple if they are listed or either is exempt."""
+    """A gate's answer. Two measurements may share a tuple if listed, or if either is exempt."""
 
     pairs: Ints
     """(n, 2) measurement numbers. Order within a pair, and repeats, do not matter."""

@@ -55,7 +55,7 @@ def _cost(starts: Ints, prices: Floats, entries: Ints) -> float:
 
 @inline
 def _can_displace(search: Search, pool: Pool, hypothesis: Hypothesis, row: int) -> bool:
-    """Whether the hypothesis stays likely with this tuple in it. If so, keep what others have left."""
+    """Whether the hypothesis stays likely with this tuple. If so, keep what others have left."""
     starts, entries, rest = search.tables.starts, pool.tuples[row], hypothesis.entries[0]
     change = pool.log_weights[row]
     for is_keeping in (False, True):

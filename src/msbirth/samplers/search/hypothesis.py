@@ -67,7 +67,7 @@ def pack(starts: Ints, pool: Pool, by_weight: Ints, least: float, hypothesis: Hy
 
 @kernel
 def regrow(search: Search, pool: Pool, by_weight: Ints, hypothesis: Hypothesis) -> None:
-    """Grow what `pack` left of each heavy tuple again, from the measurements that are still free."""
+    """Grow what `pack` left of each heavy tuple again, from the measurements still free."""
     starts, entries, point = search.tables.starts, hypothesis.entries[0], hypothesis.point
     for row in by_weight:
         first, slot = -1, pool.slots[row]
@@ -91,7 +91,7 @@ def regrow(search: Search, pool: Pool, by_weight: Ints, hypothesis: Hypothesis) 
 def record_if(
     search: Search, pool: Pool, slot: int, entries: Ints, point: Floats, least: float
 ) -> int:
-    """Weigh a tuple, and keep it if it is a target heavier than exp(`least`). Returns its row or -1."""
+    """Weigh a tuple, and keep it if it is heavier than exp(`least`). Returns its row or -1."""
     log_weight = weigh(search, slot, entries, point, NOBODY)
     is_target = False
     for entry in entries:

@@ -24,14 +24,14 @@ from msbirth.models.priors import log_normal
 from msbirth.models.rows import wrap
 from msbirth.models.scan import Scan
 from msbirth.models.tables import LINEAR, Tables
-from msbirth.samplers.search.index import Index, build_index, look_up
+from msbirth.samplers.search.tree import Index, build_index, look_up
 from msbirth.samplers.space import Restriction, TupleSpace, is_admitted, may_join
 from msbirth.samplers.window import write_window
 
 # Bounds on one look-up: the measurements weighed, and those seen.
 _MOST_OPTIONS = 128
 _MOST_SEEN = 2_048
-# The stand-in gives a tuple the benefit of the doubt within this many deviations of a coverage edge,
+# The stand-in gives the benefit of the doubt within this many deviations of a coverage edge,
 _EDGE = 2.0
 # and takes no user's p_D to be closer than this to 0 or 1, as it is known at one point only.
 _LEAST_CHANCE = 0.01
@@ -50,7 +50,7 @@ class Anchors(NamedTuple):
 class Search(NamedTuple):
     tables: Tables
     restriction: Restriction
-    index: Index
+    tree: Index
     anchors: Anchors
     scratch: Scratch
     estimate: Floats  # (k,) the solution of `scratch.fit`
@@ -144,7 +144,7 @@ def _is_well_covered(
 def weigh(search: Search, slot: int, entries: Ints, point: Floats, skipped: int) -> float:
     """The log weight of a tuple linearized at `point`, without any factor of the `skipped` sensor.
 
-    Leaves the tuple in `scratch.fit` and `estimate`. The all-missed tuple weighs 1: it is no target.
+    Leaves the tuple in `scratch.fit` and `estimate`. The all-missed tuple, no target, weighs 1.
     """
     tables, fit = search.tables, search.scratch.fit
     copy_fit(tables.guide, fit)
@@ -174,13 +174,13 @@ def find_options(
     `slack` is as for `write_window`. `owners` and the result are as for `look_up`.
     """
     tables, scratch, estimate = search.tables, search.scratch, search.estimate
-    if search.index.roots[sensor] == search.index.roots[sensor + 1]:
+    if search.tree.roots[sensor] == search.tree.roots[sensor + 1]:
         return 0, False
     write_window(
         tables, search.anchors.linearized, slot, sensor, estimate, slack, scratch, search.window
     )
     found, was_cut = look_up(
-        tables, search.index, sensor, search.window, owners, search.options, _MOST_SEEN
+        tables, search.tree, sensor, search.window, owners, search.options, _MOST_SEEN
     )
     count, corner = 0, len(estimate)
     for number in search.options[:found]:
