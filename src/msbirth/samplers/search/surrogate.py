@@ -24,7 +24,7 @@ from msbirth.models.priors import log_normal
 from msbirth.models.rows import wrap
 from msbirth.models.scan import Scan
 from msbirth.models.tables import LINEAR, Tables
-from msbirth.samplers.search.tree import Index, build_index, look_up
+from msbirth.samplers.search.index import Index, build_index, look_up
 from msbirth.samplers.space import Restriction, TupleSpace, is_admitted, may_join
 from msbirth.samplers.window import write_window
 
