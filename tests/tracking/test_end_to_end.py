@@ -126,3 +126,14 @@ def test_the_shared_recordings(name, limit, shared):
         found = [tracker(scan.measurements, scan.time).positions for scan in scans]
     truth = files.read_truth(folder / "truth.csv").values()
     assert ospa2(found, truth, cutoff=2000 if name == "opensky" else 200).mean() <= limit
+
+
+@pytest.mark.parametrize("particles", [None, 300])
+def test_a_state_with_a_constant_fifth_entry(particles):
+    matrix, noise = np.eye(5), np.zeros((5, 5))
+    matrix[:4, :4], noise[:4, :4] = RADAR.motion.transition(1)
+    prior = msbirth.GaussianPrior([5e3, 0, 5e3, 0, 7], [1e3, 35, 1e3, 35, 1])
+    scene = attrs.evolve(RADAR, prior=prior, motion=msbirth.LinearMotion(matrix, noise))
+    run = simulate(Scenario(scene, scans=4, initial=2))
+    assert {len(position) for position in run.truth[0].values()} == {2}
+    assert scores(run, particles)[-1] < 10

@@ -16,7 +16,8 @@ from msbirth import Births, Sensor
 from msbirth._checks import Bools, Floats, Ints
 from msbirth._jit import kernel
 from msbirth.tracking._association import Beliefs, Evidence, associate
-from msbirth.tracking._look import GATE, Look, root
+from msbirth.tracking._look import GATE, Look
+from msbirth.tracking._states import root
 
 # So many particles of a cloud decide which measurements are near enough to be weighed by all.
 _SCOUTS = 32

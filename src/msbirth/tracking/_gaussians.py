@@ -1,6 +1,6 @@
 """One Gaussian a track, updated by an extended Kalman filter with soft association."""
 
-from functools import cache
+from functools import cache, cached_property
 from typing import Self
 
 import attrs
@@ -10,7 +10,8 @@ from msbirth import Births, Sensor
 from msbirth._checks import Bools, Floats
 from msbirth.tracking import _kalman as kalman
 from msbirth.tracking._association import Beliefs, Evidence, associate
-from msbirth.tracking._look import Look, root
+from msbirth.tracking._look import Look
+from msbirth.tracking._states import root
 
 # A track whose predicted variance is this many times the noise's may feel the curvature of h.
 _WIDE = 100.0
@@ -20,6 +21,11 @@ _WIDE = 100.0
 class Gaussians:
     means: Floats
     covariances: Floats
+
+    @cached_property
+    def _scale(self) -> Floats:
+        """For differencing a NumPy model in steps of a thousandth of the narrowest spread."""
+        return np.asarray(1e3 * np.sqrt(self.covariances.diagonal(0, 1, 2).min(axis=0)))
 
     def moments(self, rows: Bools) -> tuple[Floats, Floats]:
         return self.means[rows], self.covariances[rows]
@@ -52,7 +58,7 @@ class Gaussians:
         sensor, shifts, (count, dimension) = look.sensor, look.shifts, self.means.shape
         states = self.means if shifts is None else self.means @ shifts.swapaxes(1, 2)
         states = states.reshape(-1, dimension)
-        predicted, jacobians = map(np.ascontiguousarray, sensor.linearize(states))
+        predicted, jacobians = map(np.ascontiguousarray, sensor.linearize(states, self._scale))
         if shifts is not None:
             jacobians = jacobians.reshape(len(shifts), -1, dimension) @ shifts
             jacobians = jacobians.reshape(len(states), sensor.size, dimension)

@@ -48,10 +48,3 @@ def look_of(scan: Scan, index: int, motion: Motion) -> Look:
         sensor.clutter if type(sensor.clutter) is UniformClutter else sensor.clutter_intensity
     )
     return Look(sensor, values, noise, np.maximum(intensity(values), _LEAST_CLUTTER), shifts, times)
-
-
-def root(covariances: Floats) -> Floats:
-    """S with SᵀS = covariance to nine digits, for singular ones too."""
-    variances = np.diagonal(covariances, axis1=-2, axis2=-1)[..., None]
-    padding = (1e-9 * variances + 1e-300) * np.eye(covariances.shape[-1])
-    return np.linalg.cholesky(covariances + padding).swapaxes(-1, -2).astype(np.float64)

@@ -17,7 +17,7 @@ from msbirth import (
     UniformPrior,
 )
 from msbirth._checks import Floats, between, require_number
-from msbirth.tracking._look import root
+from msbirth.tracking._states import position, root
 
 _BIRTH_INTERVAL = 5
 _MOST_BIRTHS = 3
@@ -49,7 +49,7 @@ class Simulation:
     @property
     def truth(self) -> list[dict[int, Floats]]:
         """For each scan, x, y (, z) by id, as the metrics take them."""
-        return [{key: state[:6:2] for key, state in scan.items()} for scan in self.states]
+        return [{key: position(state) for key, state in scan.items()} for scan in self.states]
 
 
 def simulate(
@@ -88,7 +88,7 @@ def _targets(
             count = int(generator.integers(_MOST_BIRTHS + 1)) + (0 if scan else scenario.initial)
             new = prior.sample(count, generator)
             if scenario.speed is not None:
-                velocities = new[:, 1:6:2]
+                velocities = new[:, 1::2][:, : position(new).shape[1]]
                 velocities *= scenario.speed / np.linalg.norm(velocities, axis=1, keepdims=True)
             ids = np.concatenate([ids, born + 1 + np.arange(count)])
             states, born = np.concatenate([states, new]), born + count

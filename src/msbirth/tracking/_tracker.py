@@ -14,6 +14,7 @@ from msbirth.tracking._gaussians import Gaussians
 from msbirth.tracking._look import look_of
 from msbirth.tracking._newborn import at_first_scan, pooled_moments
 from msbirth.tracking._rivals import merge_twins, yield_to_births
+from msbirth.tracking._states import position
 
 _PARTICLES = (16, 1_000_000)
 # Even a target that cannot die may have been a false track.
@@ -45,7 +46,7 @@ class Tracks:
     @property
     def positions(self) -> dict[int, Floats]:
         """x, y (, z) by id, as the metrics take them."""
-        return dict(zip(self.ids.tolist(), self.means[:, :6:2], strict=True))
+        return dict(zip(self.ids.tolist(), position(self.means), strict=True))
 
 
 class _Table(NamedTuple):

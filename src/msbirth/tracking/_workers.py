@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import suppress
 from importlib import import_module
 from multiprocessing.connection import Connection
@@ -32,6 +32,8 @@ def on_processes(
         try:
             for future in as_completed([pool.submit(function, job) for job in jobs]):
                 yield future.result()
+        except BrokenExecutor:
+            raise ChildProcessError("a worker process died, perhaps for lack of memory") from None
         except BaseException:
             held.close()
             raise
