@@ -30,7 +30,7 @@ def peer_call(module, birth, measurements):
 
 
 def compare(module, sensors, targets):
-    """Mean times of the peer, our Gibbs and our default, and the targets found by peer and default."""
+    """Mean times of the peer, our Gibbs and our default; the shares that peer and default find."""
     gibbs = msbirth.Gibbs(chains=SWEEPS // 5, sweeps=5)
     equal = cube(sensors, targets, preset="paper-baseline", evaluator="gaussian", sampler=gibbs)
     default, generator, rows = cube(sensors, targets), np.random.default_rng(0), []

@@ -39,9 +39,8 @@ def clump(sensors, targets):
 
 def main():
     for uniform in (False, True):
-        print(
-            f"ten times the scan: {crowd(16, 500, uniform) / crowd(16, 50, uniform):.1f} times the time"
-        )
+        ratio = crowd(16, 500, uniform) / crowd(16, 50, uniform)
+        print(f"ten times the scan: {ratio:.1f} times the time")
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
     print(f"time grows as sensors^{np.log(crowd(64, 50) / crowd(8, 50)) / np.log(8):.2f}")
     for sensors, targets in ((8, 10), (8, 100), (16, 1000)):

@@ -43,6 +43,8 @@ def locate(scan: Scan) -> Locations:
                 positions[span], covariances[span] = _invert(scan, index, values)
         if scan.offsets is not None:
             _move_to_scan_time(scan, scan.offsets, positions, covariances)
+        # Keeps a needle-shaped covariance from being singular in floating point.
+        covariances += 1e-14 * np.eye(axes) * np.trace(covariances, axis1=1, axis2=2)[:, None, None]
         located = np.isfinite(positions).all(axis=1)
         located.flags.writeable = False
         indices = scan._subspace.indices[:axes].tolist()

@@ -78,6 +78,8 @@ class Subspace:
 
     def states(self, points: Floats) -> Floats:
         """The (..., state) expected states, given (..., k) observed parts."""
+        if points.ndim == 2:  # row by row, so that no bit of a state depends on its batch
+            return self.states(points[:, None])[:, 0]
         states: Floats = self.mean + (points - self.mean[self.indices]) @ self.gain.T
         states[..., self.indices] = points
         return states
