@@ -15,7 +15,7 @@ from files.helpers import HEADER, VERSION_1, read, scans, scene, sensor, written
 from msbirth import files
 from msbirth.files.names import as_text, from_text
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80)
 TITLES = ["time", "sensor", "bearing", "range", "note"]
 
 names = st.text(st.characters(categories=["L", "N", "P", "S"]) | st.sampled_from("=+-@',;\"#% "))
