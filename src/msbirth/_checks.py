@@ -112,7 +112,7 @@ def require_number(value: object, low: float, high: float, what: str, whole: boo
     kind = Integral if whole else Real
     if isinstance(value, bool) or not isinstance(value, kind) or not low <= value <= high:  # type: ignore[operator]
         noun = "a whole number" if whole else "a number"
-        span = f"of at least {low:g}" if math.isinf(high) else f"in [{low:g}, {high:g}]"
+        span = f"of at least {low:g}" if math.isinf(high) else f"in [{low:.10g}, {high:.10g}]"
         raise InputError(f"{what} must be {noun} {span}; got {value!r}")
 
 

@@ -25,6 +25,7 @@ def blaming(subject: str) -> Iterator[None]:
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest right one."""
     choices = sorted(known)
-    nearest = get_close_matches(str(name), choices, n=1, cutoff=0.4)
-    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+    folded = {choice.casefold(): choice for choice in choices}
+    nearest = get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.4)
+    hint = f"did you mean {folded[nearest[0]]!r}? " if nearest else ""
     return InputError(f"unknown {what} {name!r}; {hint}Known: {', '.join(choices) or 'none'}")

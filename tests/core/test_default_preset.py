@@ -57,6 +57,19 @@ def test_sensors_mix_in_three_dimensions(kinds):
     assert len(born) == count_found(born.means[:, ::2], states, 100) == 3
 
 
+def test_rates_alone_join_the_right_target():
+    generator, sensors = np.random.default_rng(0), []
+    for index, site in enumerate(generator.uniform(-3000, 13_000, (8, 2))):
+        model, bounds = msbirth.RangeRate(position=site, noise_std=0.3), [-150, 150]
+        if index % 3 == 0:
+            model, bounds = msbirth.Bearing(position=site, noise_std=0.25, **DEGREES), TURN
+        clutter = msbirth.UniformClutter(2, [bounds])
+        sensors.append(msbirth.Sensor(str(index), model, detection=0.99, clutter=clutter))
+    birth = msbirth.AdaptiveBirth(sensors, ring("bearing").prior, rate=3)
+    measurements, truth = observe(birth, birth.prior.sample(3, generator), generator)
+    assert sorted(birth(measurements).disjoint().tuples.tolist()) == sorted(truth.tolist())
+
+
 def test_existence_is_calibrated():
     birth, generator, rows = square(3, 300, 0.7, 3, 3), np.random.default_rng(0), []
     for number in range(600):

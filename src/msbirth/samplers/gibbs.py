@@ -35,17 +35,16 @@ class Gibbs:
     sweeps: int = attrs.field(default=5, validator=between(1, whole=True))
     """In a sweep each sensor's entry is drawn once, given the others. Its last tuple is kept."""
 
+    def __attrs_post_init__(self) -> None:
+        self._require_few_steps(sensors=1)
+
     def sample(self, space: TupleSpace, evaluator: Evaluator, /) -> Sample:
         return Sample(self.visits(space, evaluator).reshape(self.chains * self.sweeps, -1))
 
     def visits(self, space: TupleSpace, evaluator: Evaluator) -> Ints:
         """The (chains, sweeps, sensors) tuples at the end of each sweep."""
         sensors = len(space.scan.sensors)
-        if self.chains * self.sweeps * sensors > _limits.GIBBS_STEPS:
-            raise InputError(
-                f"{self.chains} chains of {self.sweeps} sweeps over {sensors} sensors are past "
-                f"the limit of {_limits.GIBBS_STEPS:,} steps"
-            )
+        self._require_few_steps(sensors)
         generator = space.scan.generator("gibbs")
         orders = generator.random((self.chains, sensors)).argsort(axis=1)
         uniforms = generator.random((self.chains, self.sweeps, sensors))
@@ -75,6 +74,13 @@ class Gibbs:
         probabilities = np.zeros(space.scan._counts[sensor] + 1)
         probabilities[options] = np.diff(cumulative, prepend=0) / cumulative[-1]
         return probabilities
+
+    def _require_few_steps(self, sensors: int) -> None:
+        if self.chains * self.sweeps * sensors > _limits.GIBBS_STEPS:
+            raise InputError(
+                f"{self.chains} chains of {self.sweeps} sweeps are past the limit of "
+                f"{_limits.GIBBS_STEPS:,} steps (chains × sweeps × sensors)"
+            )
 
 
 def _is_closed_form(space: TupleSpace, evaluator: Evaluator) -> bool:

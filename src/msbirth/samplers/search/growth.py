@@ -15,6 +15,7 @@ _DESPAIR = 12.0
 # A tuple this heavy accounts for its measurements: they need no seeds of their own.
 DECISIVE = 7.0
 NOBODY = -1
+_MOST_BRANCHES = 1_024
 
 
 @kernel
@@ -61,34 +62,76 @@ def grow(
 
     Measurements with an owner are left alone unless it `may_take` them, and always in a crowd.
     Returns the row of the grown tuple, or -1 if it gained nothing or weighs too little to record.
+
+    Sensors of rates alone come last. Any rate fits until the velocity is fixed, so each choice of
+    the first few is tried in turn.
+    """
+    added, _ = _extend(search, pool, slot, entries, first, owners, may_take, NOBODY)
+    if added < 0 or not (added or search.has_rates):
+        return -1
+    copy_vector(search.estimate, point)
+    copy_vector(entries, search.stem)
+    best, branch, branches = -1, 0, 1
+    while branch < min(branches, _MOST_BRANCHES):
+        more = 0
+        if search.has_rates:
+            copy_vector(search.stem, entries)
+            weigh(search, slot, entries, point, NOBODY)
+            more, ways = _extend(search, pool, slot, entries, first, owners, may_take, branch)
+            branches = max(branches, ways)
+        branch += 1
+        if more < 0 or not added + more:
+            continue
+        copy_vector(search.estimate, search.tip)
+        log_weight = weigh(search, slot, entries, search.tip, NOBODY)
+        if log_weight > search.log_floor:
+            row = record(pool, entries, log_weight, search.estimate, slot, CANDIDATE)
+            best = row if best < 0 or (row >= 0 and log_weight > pool.log_weights[best]) else best
+    pool.counters[WAS_CUT] |= branches > _MOST_BRANCHES
+    return best
+
+
+@routine
+def _extend(
+    search: Search,
+    pool: Pool,
+    slot: int,
+    entries: Ints,
+    first: int,
+    owners: Ints,
+    may_take: bool,
+    branch: int,
+) -> tuple[int, int]:
+    """One pass over the sensors of position, or with a `branch` to take, over those of rates.
+
+    Returns how many measurements it added, or -1 if it gave up, and how many branches it saw.
     """
     tables, fit, sensors = search.tables, search.scratch.fit, len(entries)
-    progress, has_grown = 0.0, False
+    forks = len(search.estimate) - tables.positions if branch >= 0 else 0
+    progress, added, ways = 0.0, 0, 1
     for step in range(1, sensors):
         sensor = first + step - sensors * (first + step >= sensors)
-        if entries[sensor]:
+        if entries[sensor] or (search.reaches[sensor] == 0) != (branch >= 0):
             continue
         avoided = owners[:0] if may_take else owners
         count, was_cut = find_options(search, slot, entries, sensor, _HOPE, avoided)
-        if was_cut and may_take and has_grown:
+        if was_cut and may_take and added:
             count, _ = find_options(search, slot, entries, sensor, _HOPE, owners)
+            pool.counters[WAS_CUT] = 1
         miss = log_miss(search, slot, sensor)
         best, gain = -1, miss - _HOPE
         for option in range(count):
             if search.gains[option] > gain:
-                best, gain = search.options[option], search.gains[option]
+                best, gain = option, search.gains[option]
+        if forks and count:
+            best, forks, ways = branch // ways % (count + 1) - 1, forks - 1, ways * (count + 1)
+            if best >= 0 and search.gains[best] < miss - _HOPE:
+                return -1, ways
         if best >= 0:
-            pool.counters[WAS_CUT] |= was_cut and has_grown
-            add_measurement(search, slot, best, search.estimate, fit)
+            add_measurement(search, slot, search.options[best], search.estimate, fit)
             solve(fit, tables.origin, search.estimate)
-            entries[sensor], has_grown = best - tables.starts[sensor] + 1, True
-        progress += gain if best >= 0 else max(miss, -_DESPAIR / 2)
+            entries[sensor], added = search.options[best] - tables.starts[sensor] + 1, added + 1
+        progress += search.gains[best] if best >= 0 else max(miss, -_DESPAIR / 2)
         if progress < -_DESPAIR:
-            return -1
-    if not has_grown:
-        return -1
-    copy_vector(search.estimate, point)
-    log_weight = weigh(search, slot, entries, point, NOBODY)
-    if not log_weight > search.log_floor:
-        return -1
-    return record(pool, entries, log_weight, search.estimate, slot, CANDIDATE)
+            return -1, ways
+    return added, ways

@@ -57,12 +57,16 @@ class Search(NamedTuple):
     window: Floats  # (3, D)
     options: Ints  # measurement numbers
     gains: Floats  # what each adds to the log weight
+    reaches: Ints  # (sensors,) as in `Rig`
+    has_rates: bool  # whether some sensor says nothing of the position
+    stem: Ints  # (sensors,) room for a tuple before it branches
+    tip: Floats  # (k,) and for the point of a branch
     log_rate: float
     log_floor: float
 
 
 def new_search(space: TupleSpace, floor: float) -> Search:
-    tables = space.scan._tables
+    tables, reaches = space.scan._tables, np.array(space.scan._rig.reaches)
     return Search(
         tables,
         space._restriction,
@@ -73,6 +77,10 @@ def new_search(space: TupleSpace, floor: float) -> Search:
         np.empty((3, tables.rows.shape[1])),
         np.empty(_MOST_OPTIONS, np.int64),
         np.empty(_MOST_OPTIONS),
+        reaches,
+        0 in space.scan._rig.reaches,
+        np.empty_like(reaches),
+        np.empty_like(tables.origin),
         math.log(space.scan.rate),
         math.log(floor),
     )
