@@ -1,21 +1,8 @@
-import hashlib
-import os
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
-
-
-def _kernel_digest():
-    package = Path(find_spec("msbirth").origin).parent
-    sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"_jit" in text)).hexdigest()[:16]
-
-
-# Numba notices a change to a kernel's own file, but not to the routines that it calls.
-os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".numba_cache" / _kernel_digest()))
 
 
 @pytest.fixture(scope="session")

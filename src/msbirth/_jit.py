@@ -4,7 +4,10 @@ Kernels work in arrays that their caller allocates. That lets them run without N
 counting, whose atomic updates would otherwise cost more than the small-matrix arithmetic.
 """
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -42,10 +45,19 @@ _SCALAR = {"fastmath": {"contract"}, "pipeline_class": _Compact}
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, cached on disk where there is a place to write."""
     options = {**_SHARED, **_SCALAR, "nogil": True}
+    # Numba names a cache file after the function, and notices changes to that one's file alone.
+    function.__qualname__ += f"_{_digest_of_kernels()}"
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Numba's way to say that no cache folder is writable
         return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _digest_of_kernels() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    compiled = b"".join(text for text in sources if b"._jit " in text or b"numba." in text)
+    return hashlib.sha256(compiled).hexdigest()[:12]
 
 
 def routine(function: Function) -> Function:
