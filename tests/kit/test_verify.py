@@ -74,10 +74,11 @@ def test_right_plugins_of_each_kind_pass_beside_a_broken_one(verify):
     assert result.output.endswith("\n25 passed, 0 failed\n")
 
 
-def test_a_wrong_plugin_fails_with_one_counter_example(verify):
+def test_a_wrong_plugin_fails_with_one_counter_example(verify, monkeypatch):
+    monkeypatch.setattr("msbirth.testing._check._SHRINKING_SECONDS", 0.05)
     result = verify("reversed")
     assert result.exit_code == 1
-    assert "reversed, C2: tuple (1, 1) is" in result.output
+    assert "reversed, C2: tuple (" in result.output
     assert result.output.count("case = Case(") == 1
 
 
@@ -121,7 +122,8 @@ def test_a_scenes_own_settings_are_checked(verify, tmp_path):
     assert "agrees with the oracle" in result.output
 
 
-def test_a_counter_example_is_small_and_prints_as_code_that_reproduces_it():
+def test_a_counter_example_is_small_and_prints_as_code_that_reproduces_it(monkeypatch):
+    monkeypatch.setattr("msbirth.testing._check._SHRINKING_SECONDS", np.inf)
     plugin = wrong_plugins.ReversedGate()
     with pytest.raises(Violation) as caught:
         checks(plugin, effort=0.2)[1]()

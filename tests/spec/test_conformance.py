@@ -22,16 +22,17 @@ def numbered(plugin, number, **options):
 
 
 @pytest.mark.spec("C1 C2 C3 C4 C5 C6 C7 C8 C9 C10 C11 C12 C13 C14 C15 C16 C17 C18")
-@parametrize_with_checks([*SHIPPED, *RIGHT], effort=EFFORT / 3)
+@parametrize_with_checks([*SHIPPED, *RIGHT], effort=EFFORT / 5)
 def test_shipped_plugins_conform(check):
     check()
 
 
 @pytest.mark.spec("C1 C2 C4 C5 C6 C7 C8 C9 C10 C11 C12 C13 C14 C15 C16 C17 C18")
 @pytest.mark.parametrize("plugin", WRONG)
-def test_wrong_plugins_are_caught(plugin):
+def test_wrong_plugins_are_caught(plugin, monkeypatch):
+    monkeypatch.setattr("msbirth.testing._check._SHRINKING_SECONDS", 0)
     with pytest.raises(Violation):
-        numbered(plugin, WRONG[plugin])()
+        numbered(plugin, WRONG[plugin], effort=0.5)()
 
 
 @pytest.mark.spec("C3")

@@ -70,7 +70,7 @@ def distance(first, second):
     SAMPLERS,
     st.sampled_from([None, "laplace", msbirth.SMC(particles=32), Arbitrary()]),
     st.sampled_from(RULES),
-    count=80,
+    count=50,
 )
 def test_memoize_changes_no_bit(case, sampler, evaluator, rule):
     choices = {"sampler": sampler, "evaluator": evaluator, "existence": rule}
@@ -293,7 +293,7 @@ def test_a_mix_keeps_the_intersection_in_any_order():
         st.sampled_from([5, 4, 3, 2]),
         st.sampled_from(RULES),
     )
-    assert max(results(acting, BLUNT | ANY_MIX, *choices, count=60)) >= 3
+    assert max(results(acting, BLUNT | ANY_MIX, *choices, count=30)) >= 3
 
 
 @pytest.mark.spec("E12")

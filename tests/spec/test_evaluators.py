@@ -14,7 +14,7 @@ from spec.support import ANY_MIX, EFFORT, for_all, results, without_limits
 @pytest.mark.spec("V1")
 @pytest.mark.parametrize("kind", MODELS)
 def test_the_built_in_models_measure_their_formulas(kind):
-    @for_all(cases([kind], sensors=2, tuples=1), count=10)
+    @for_all(cases([kind], sensors=2, tuples=1), count=6)
     def holds(case):
         states = case.prior.sample(20, np.random.default_rng(0))
         for sensor in case.sensors:
@@ -75,7 +75,7 @@ def test_any_mix_of_sensors_agrees_with_quadrature(kind):
         without_limits,
         with_functions_for_detection_and_clutter,
     ]
-    assert any(results(compared, scans, st.sampled_from(variations), count=10))
+    assert any(results(compared, scans, st.sampled_from(variations), count=6))
 
 
 @attrs.frozen

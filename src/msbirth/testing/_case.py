@@ -146,6 +146,22 @@ def simpler(case: Case) -> Iterator[Case]:
     for name, default in defaults.items():
         if getattr(case, name) != default:
             yield attrs.evolve(case, **{name: default})
+    if type(case.prior) is msbirth.GaussianPrior and np.triu(case.prior.covariance, 1).any():
+        spread = np.sqrt(np.diagonal(case.prior.covariance))
+        yield attrs.evolve(case, prior=msbirth.GaussianPrior(case.prior.mean, spread))
+    if any(_is_built_in(each.model) and np.triu(each.noise, 1).any() for each in case.sensors):
+        yield attrs.evolve(case, sensors=[_uncorrelated(sensor) for sensor in case.sensors])
+
+
+def _uncorrelated(sensor: msbirth.Sensor) -> msbirth.Sensor:
+    model: Any = sensor.model
+    if _is_built_in(model):
+        model = attrs.evolve(model, covariance=None, noise_std=np.sqrt(np.diagonal(sensor.noise)))
+    return attrs.evolve(sensor, model=model)
+
+
+def _is_built_in(value: object) -> bool:
+    return type(value).__module__.startswith("msbirth.models") and attrs.has(type(value))
 
 
 def _source(value: object) -> str:
@@ -157,7 +173,7 @@ def _source(value: object) -> str:
         spread = np.sqrt(np.diagonal(value.covariance))
         if np.array_equal(np.diag(spread**2), value.covariance):
             return f"msbirth.GaussianPrior(mean={_source(value.mean)}, std={_source(spread)})"
-    if type(value).__module__.startswith("msbirth.models") and attrs.has(type(value)):
+    if _is_built_in(value):
         return f"msbirth.{type(value).__name__}({', '.join(_arguments(value))})"
     return repr(value)
 

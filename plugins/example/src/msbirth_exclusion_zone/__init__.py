@@ -21,7 +21,7 @@ class ExclusionZone:
     """Removes each measurement that by itself places a target inside the box or on its edge."""
 
     region: NDArray[np.float64] = attrs.field(converter=_box)
-    """[low, high] for x, y (, z). In a 2-D scene, z is ignored."""
+    """[low, high] for x, y (, z). An axis that no sensor observes is ignored."""
 
     name: ClassVar[str] = "exclusion-zone"
     example_settings: ClassVar[list[dict[str, Any]]] = [{"region": [[0, 500], [-200, 300]]}]
@@ -30,10 +30,12 @@ class ExclusionZone:
     @msbirth.hookimpl
     def filter_measurements(self, scan: msbirth.Scan) -> NDArray[np.bool_]:
         found = msbirth.locate(scan)
-        axes = min(len(self.region), found.positions.shape[1])
-        positions, (low, high) = found.positions[:, :axes], self.region[:axes].T
-        inside = ((low <= positions) & (positions <= high)).all(axis=1)
-        return np.asarray(~(found.located & inside))
+        inside = found.located.copy()
+        for axis, (low, high) in enumerate(self.region):
+            if 2 * axis in found.axes:
+                values = found.positions[:, found.axes.index(2 * axis)]
+                inside &= (low <= values) & (values <= high)
+        return ~inside
 
     @property
     def truncation(self) -> msbirth.Restricts:
@@ -42,8 +44,10 @@ class ExclusionZone:
     def _admits(self, scan: msbirth.Scan, entries: tuple[int, ...], _: msbirth.Evaluator) -> bool:
         """The promise, one tuple at a time, written apart from the fast code above."""
         found = msbirth.locate(scan)
+        sides = dict(zip((0, 2, 4), self.region.tolist(), strict=False))
         for number in scan.numbers(entries):
-            sides = zip(found.positions[number], self.region, strict=False)
-            if found.located[number] and all(low <= at <= high for at, (low, high) in sides):
+            place = zip(found.axes, found.positions[number], strict=True)
+            within = (sides[axis][0] <= at <= sides[axis][1] for axis, at in place if axis in sides)
+            if found.located[number] and all(within):
                 return False
         return True
