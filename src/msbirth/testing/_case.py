@@ -123,6 +123,10 @@ class Case:
         rest = "".join(f"    {argument},\n" for argument in _arguments(self)[1:])
         return f"Case(\n    sensors=[\n{sensors}    ],\n{rest})"
 
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        """Hypothesis would otherwise print the fields in its own way."""
+        printer.text(repr(self))
+
 
 def simpler(case: Case) -> Iterator[Case]:
     """Cases with one thing less, the largest cuts first."""

@@ -45,10 +45,11 @@ class _Trial(Subject[msbirth.Evaluator]):
         return [*self.given, *generated]
 
     def served(self, case: Case) -> tuple[msbirth.Evaluator, msbirth.Scan]:
-        evaluator, scan = self.fresh(), case.prepare()
-        if refusal := getattr(evaluator, "refusal", lambda _: None)(scan):
+        """An unused evaluator and the scan. Like `AdaptiveBirth`, it asks of the models alone."""
+        evaluator, empty = self.fresh(), variants.unobserved(case).prepare()
+        if refusal := getattr(evaluator, "refusal", lambda _: None)(empty):
             raise Declined(refusal)
-        return evaluator, scan
+        return evaluator, case.prepare()
 
     @cached_property
     def is_random(self) -> bool:

@@ -45,8 +45,10 @@ def cases(
         for far in (0, 1, 100)
     ]
 
-    # Hypothesis favours a few small seeds, so the layout's place goes into the seed as well.
-    def build(place: int, seed: int) -> Case:
+    @st.composite
+    def scans(draw: st.DrawFn) -> Case:
+        place, seed = draw(st.sampled_from(range(len(layouts)))), draw(st.integers(0, 2**32 - 1))
+        # Hypothesis favours a few small seeds, so the layout's place goes into the seed as well.
         return simulate(layouts[place], seed * len(layouts) + place)
 
-    return st.builds(build, st.sampled_from(range(len(layouts))), st.integers(0, 2**32 - 1))
+    return scans()

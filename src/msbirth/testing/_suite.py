@@ -87,7 +87,7 @@ def _settings(source: object, factory: Callable[..., Any]) -> list[Mapping[str, 
         return [_model.built_in_settings(source.name)]
     try:
         factory()
-    except (TypeError, InputError) as error:
+    except Exception as error:
         if not listed:
             raise PluginError(
                 f"it needs settings ({error}). Give it `example_settings`, a list of dicts of "

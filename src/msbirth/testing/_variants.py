@@ -19,12 +19,16 @@ def _each(case: Case, make: Callable[[msbirth.Sensor, Floats], Any]) -> Arrays:
     return tuple(None if rows is None else make(sensor, rows) for sensor, rows in pairs)
 
 
+def unobserved(case: Case) -> Case:
+    nothing: Any = [None] * len(case.sensors)
+    return attrs.evolve(case, measurements=nothing, association=None, noise=None, offsets=None)
+
+
 def degenerate(case: Case) -> Iterator[Case]:
     """The corners: nothing seen, nobody looking, one sensor, everything explained, no births."""
     sensors = range(len(case.sensors))
-    empty = case.select(dict.fromkeys(sensors, ()))
-    yield empty
-    yield attrs.evolve(empty, measurements=[None for _ in sensors], noise=None, offsets=None)
+    yield case.select(dict.fromkeys(sensors, ()))
+    yield unobserved(case)
     busiest = int(np.argmax(case.counts))
     rows = range(case.counts[busiest])
     yield case.select({busiest: rows})
