@@ -103,7 +103,7 @@ class Explanation:
         costs = _costs(sensor, look.clutter, means, residuals, innovations)
         for pair in zip(*linear_sum_assignment(costs), strict=True):
             if costs[pair] < 0:
-                target, row = waiting[pair[0]], pair[1]
+                target, row = waiting[pair[0]], int(pair[1])
                 gain = np.linalg.solve(innovations[pair], crossed[pair]).T
                 shift = gain @ residuals[pair][:, 0]
                 covariance = self._covariances[target] - gain @ crossed[pair]

@@ -34,7 +34,7 @@ _DECISIVE = 0.99  # the existence that starts a track while more sensors may yet
 PerSensor = float | Mapping[Any, float] | Sequence[float]
 
 
-class _MultiSensor(Initiator):
+class _MultiSensor(Initiator):  # type: ignore[misc]
     prior_state: GaussianState = Property(
         doc="Where new targets appear and how they move. It must cover the whole region."
     )
@@ -215,7 +215,7 @@ class _MultiSensor(Initiator):
                 _require(name, value, 0, most)
 
 
-class MultiSensorInitiator(_MultiSensor, GaussianInitiator):
+class MultiSensorInitiator(_MultiSensor, GaussianInitiator):  # type: ignore[misc]
     """Starts one Gaussian track for each new target, from the detections of several sensors."""
 
     __module__ = _PUBLIC_MODULE
@@ -235,7 +235,7 @@ class MultiSensorInitiator(_MultiSensor, GaussianInitiator):
         ]
 
 
-class MultiSensorParticleInitiator(_MultiSensor, ParticleInitiator):
+class MultiSensorParticleInitiator(_MultiSensor, ParticleInitiator):  # type: ignore[misc]
     """As `MultiSensorInitiator`, but each track starts as equally weighted particles."""
 
     __module__ = _PUBLIC_MODULE
@@ -257,7 +257,7 @@ class MultiSensorParticleInitiator(_MultiSensor, ParticleInitiator):
         ]
 
 
-def _require(name: str, value: Any, low: float, high: float, kind: type = Real) -> None:
+def _require(name: str, value: Any, low: float, high: float, kind: Any = Real) -> None:
     if not isinstance(value, kind) or not low <= value <= high or value == np.inf:
         noun = "a whole number" if kind is Integral else "a number"
         raise msbirth.InputError(f"{name} must be {noun} in [{low:g}, {high:g}]; got {value!r}")

@@ -143,11 +143,11 @@ def _observed(
     model: MeasurementModel, layout: Layout, measure: Callable[[Floats], Floats], states: Floats
 ) -> tuple[int, ...]:
     """The entries in the model's mapping, and any other that changes what it measures."""
-    mapped = layout.selection[:, [i for i in model.mapping if i is not None]].any(axis=1)
+    mapped = layout.selection[:, [i for i in model.mapping if i is not None]].sum(axis=1)
     values = measure(states)
     return tuple(
         entry
-        for entry, swapped in enumerate(np.eye(len(mapped), dtype=bool))
+        for entry, swapped in enumerate(np.eye(len(mapped)))
         if mapped[entry] or (measure(np.where(swapped, states[::-1], states)) != values).any()
     )
 

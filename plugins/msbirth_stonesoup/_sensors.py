@@ -161,7 +161,7 @@ def values_of(detection: Detection) -> list[float]:
 
 def _comparable(value: Any) -> Hashable:
     try:
-        return (np.asarray(value, float) + 0.0).tobytes()  # adding 0.0 turns -0.0 into 0.0
+        return tuple(np.asarray(value, float).flat) if value is not None else None
     except (TypeError, ValueError):
         return value if isinstance(value, Hashable) else repr(value)
 

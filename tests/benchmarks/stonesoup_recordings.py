@@ -40,7 +40,8 @@ class Recording:
     def __init__(self, name, scans=None):
         self.folder = SHARED / "data" / name
         scene = tomllib.loads((self.folder / "scene.toml").read_text())
-        self.models = {sensor["name"]: _model(sensor) for sensor in scene["sensor"]}
+        self.sensors = scene["sensor"]
+        self.models = {sensor["name"]: _model(sensor) for sensor in self.sensors}
         sensor, prior = scene["sensor"][0], scene["birth"]["prior"]
         self.detection, self.rate = sensor["detection"], scene["birth"]["rate"]
         volume = np.radians(np.diff(sensor["clutter_bounds"]).prod())
@@ -61,6 +62,26 @@ class Recording:
         for row in _rows(self.folder / "detections.csv"):
             self.rows[float(row["time"])][row["sensor"]].append(row)
         self.times = sorted(self.rows)[:scans]
+
+    def redraw(self, seed):
+        """Replace the detections with new ones of the same targets, by the scene's own models."""
+        generator, truth = np.random.default_rng(seed), _rows(self.folder / "truth.csv")
+        for seconds in self.times:
+            places = [(row["x"], row["y"]) for row in truth if float(row["time"]) == seconds]
+            for sensor in self.sensors:
+                east, north = (np.array(places, float).reshape(-1, 2) - sensor["position"]).T
+                exact = np.column_stack(
+                    [np.degrees(np.arctan2(east, north)), np.hypot(east, north)]
+                )
+                low, high = np.transpose(sensor["clutter_bounds"])
+                seen = exact[generator.random(len(exact)) < sensor["detection"], : len(low)]
+                false = generator.uniform(
+                    low, high, (generator.poisson(sensor["clutter_rate"]), len(low))
+                )
+                self.rows[seconds][sensor["name"]] = [
+                    dict(zip(("bearing", "range"), values, strict=False))
+                    for values in (*generator.normal(seen, sensor["noise_std"]), *false)
+                ]
 
     def steps(self, seconds, together):
         """One scan as the tracker's steps: a single one, or one for each sensor."""

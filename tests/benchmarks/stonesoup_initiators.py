@@ -1,0 +1,75 @@
+"""Stone Soup's stock tracker with its own M-of-N initiator, and with msbirth's.
+
+python tests/benchmarks/stonesoup_initiators.py [RECORDING...] [--scans N] [--redraw SEED...]
+"""
+
+import argparse
+import time
+
+from stonesoup.deleter.time import UpdateTimeStepsDeleter
+from stonesoup.plugins.msbirth import MultiSensorInitiator
+from stonesoup_recordings import Recording
+
+# The steps after which the tracker deletes a track, with either initiator; then the points at
+# which M-of-N confirms and the steps after which it gives up. It cannot start from bearings.
+SETTINGS = {"radar": (4, (3, 3)), "radar-faint": (10, (3, 6)), "passive": (5, None)}
+
+
+class Timed:
+    """Adds up the CPU time that an initiator takes."""
+
+    def __init__(self, initiator):
+        self.initiator, self.seconds = initiator, 0.0
+
+    def initiate(self, detections, timestamp):
+        began = time.process_time()
+        tracks = self.initiator.initiate(detections, timestamp)
+        self.seconds += time.process_time() - began
+        return tracks
+
+
+def multi_sensor(recording):
+    return MultiSensorInitiator(
+        prior_state=recording.prior,
+        prob_detect=recording.detection,
+        clutter_spatial_density=recording.clutter,
+        birth_rate=recording.rate,
+        sensors=recording.models,
+    )
+
+
+def contenders(recording, patience, m_of_n):
+    """Each one's name, initiator, deleter's patience, and whether a step holds all sensors."""
+    if m_of_n:
+        yield "M-of-N", recording.m_of_n(*m_of_n), patience, False
+    yield "msbirth", multi_sensor(recording), patience, False
+    yield "msbirth, one step a scan", multi_sensor(recording), 1, True
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("recordings", nargs="*", default=list(SETTINGS))
+    parser.add_argument("--scans", type=int, help="stop after this many")
+    parser.add_argument("--redraw", type=int, nargs="+", default=[None], metavar="SEED")
+    arguments = parser.parse_args()
+    print("| Recording | Initiator | OSPA(2) | Tracks | ms a scan | In the initiator |")
+    for name in arguments.recordings:
+        warm_up = Recording(name, scans=3)
+        warm_up.track(multi_sensor(warm_up), UpdateTimeStepsDeleter(SETTINGS[name][0]))
+        for seed in arguments.redraw:
+            recording = Recording(name, arguments.scans)
+            if seed is not None:
+                recording.redraw(seed)
+            for label, initiator, patience, together in contenders(recording, *SETTINGS[name]):
+                timed = Timed(initiator)
+                rows, total = recording.track(timed, UpdateTimeStepsDeleter(patience), together)
+                print(
+                    f"| {name}{'' if seed is None else f', seed {seed}'} | {label} "
+                    f"| {recording.ospa2(rows):.3f} | {len({row[1] for row in rows})} "
+                    f"| {total:.0f} | {1e3 * timed.seconds / len(recording.times):.0f} |",
+                    flush=True,
+                )
+
+
+if __name__ == "__main__":
+    main()
