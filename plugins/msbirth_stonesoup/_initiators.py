@@ -109,15 +109,16 @@ class _MultiSensor(Initiator):  # type: ignore[misc]
             timestamp: The time of this step.
             tracks: Tracks that were started elsewhere, so that none is started again.
         """
+        if not isinstance(timestamp, datetime):
+            raise msbirth.InputError(f"timestamp must be a datetime; got {timestamp!r}")
         roster = Roster(self)
         self._adopt(tracks)
         taken = {target: target.catch_up(timestamp) for target in self._known}
         looks = roster.looks(detections, (d for found in taken.values() for d in found), timestamp)
 
         started: set[Track] = set()
-        scan, window = self._scan, self.scan_window
-        seconds = None if window is None else window.total_seconds()
-        if scan is None or not self._schedule.continues(scan, looks, timestamp, seconds):
+        scan = self._scan
+        if scan is None or not self._schedule.continues(scan, looks, timestamp, self.scan_window):
             if scan is not None:
                 started = self._close(scan, roster, timestamp)
             self._schedule.hear(looks)
@@ -127,10 +128,10 @@ class _MultiSensor(Initiator):  # type: ignore[misc]
             target.sensors.update(map(roster.sensor_of, found))
 
         expected = len(roster) or self._schedule.steps
-        if scan.whole or (scan.steps >= expected if expected else self._needed(scan, roster) == 1):
-            started |= self._search(scan, roster, self.existence_threshold)
-            scan.pending = False
-        elif expected is None:
+        all_heard = scan.steps >= expected if expected else self._needed(scan, roster) == 1
+        if scan.whole or all_heard:
+            started |= self._conclude(scan, roster)
+        elif expected is None and scan.pending:
             started |= self._search(scan, roster, max(self.existence_threshold, _DECISIVE))
         return started
 
@@ -141,13 +142,16 @@ class _MultiSensor(Initiator):  # type: ignore[misc]
 
     def _close(self, scan: Scan, roster: Roster, now: datetime) -> set[Track]:
         """End a scan. If it had fewer steps than expected, its tracks start only now."""
-        in_order = now >= scan.start
-        started = self._search(scan, roster, self.existence_threshold) if in_order else set()
+        started = self._conclude(scan, roster) if now >= scan.start else set()
         self._schedule.close(scan, self._needed(scan, roster))
         self._known = [target for target in self._known if target.alive]
         for target in self._known:
             target.sensors.clear()
         return started
+
+    def _conclude(self, scan: Scan, roster: Roster) -> set[Track]:
+        pending, scan.pending = scan.pending, False
+        return self._search(scan, roster, self.existence_threshold) if pending else set()
 
     def _needed(self, scan: Scan, roster: Roster) -> int:
         alone = len(roster) == 1 if roster else self._schedule.is_alone(scan)
@@ -157,7 +161,7 @@ class _MultiSensor(Initiator):  # type: ignore[misc]
         needed = self._needed(scan, roster)
         updating = self.update_tracks and scan.whole and any(known.sensors for known in self._known)
         detecting = len({look.sensor for look in scan.looks if look.detections})
-        if not scan.pending or detecting < (1 if updating else needed):
+        if detecting < (1 if updating else needed):
             return set()
         looks = scan.looks + roster.silent(scan.sensors, scan.start)
         problem = Problem.of(looks, self.prior_state, self.velocity_mapping)
@@ -241,6 +245,10 @@ class MultiSensorParticleInitiator(_MultiSensor, ParticleInitiator):  # type: ig
     __module__ = _PUBLIC_MODULE
 
     number_particles: int = Property(default=1000, doc="The number of particles in a track.")
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        _require("number_particles", self.number_particles, 1, np.inf, Integral)
 
     def _states(
         self, targets: "msbirth.Births", newcomers: list[Newcomer], problem: Problem

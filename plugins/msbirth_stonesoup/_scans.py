@@ -3,7 +3,7 @@
 import warnings
 from collections import deque
 from collections.abc import Hashable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import attrs
 from stonesoup.types.detection import Detection
@@ -54,14 +54,14 @@ class Schedule:
         self._lone_scans = 0
 
     def continues(
-        self, scan: Scan, looks: Sequence[Look], time: datetime, window: float | None
+        self, scan: Scan, looks: Sequence[Look], time: datetime, window: timedelta | None
     ) -> bool:
         """Whether a step belongs to the open scan."""
         if _several(looks) or any(look.sensor in scan.sensors for look in looks):
             return False
         if window is None:
-            window = _SHARE_OF_REVISIT * (self._revisit or _FIRST_WINDOW)
-        return abs((time - scan.start).total_seconds()) <= window
+            window = timedelta(seconds=_SHARE_OF_REVISIT * (self._revisit or _FIRST_WINDOW))
+        return abs(time - scan.start) <= window
 
     def hear(self, looks: Sequence[Look]) -> None:
         """Note how soon each sensor of a new scan's first step has come back."""

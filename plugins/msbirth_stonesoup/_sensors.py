@@ -1,12 +1,14 @@
 """Which sensor each detection comes from, and what the user has said about that sensor."""
 
 import copy
+import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 import attrs
 import numpy as np
+from stonesoup.models.base import LinearModel
 from stonesoup.models.measurement import MeasurementModel
 from stonesoup.types.detection import Detection
 
@@ -40,7 +42,7 @@ class Roster:
             name: getattr(sensor, "measurement_model", sensor)
             for name, sensor in self._declared.items()
         }
-        self._identities: dict[MeasurementModel, Hashable] = {}
+        self._values_seen: dict[MeasurementModel, Hashable] = {}
 
     def __len__(self) -> int:
         return len(self._declared)
@@ -52,8 +54,9 @@ class Roster:
         groups: dict[Hashable, dict[Hashable, list[Detection]]] = {}
         for detection in free:
             sensor = self.sensor_of(detection)
-            identity = self._identity(self._model_of(detection, sensor))
-            groups.setdefault(sensor, {}).setdefault(identity, []).append(detection)
+            model = self._model_of(detection, sensor)
+            part = self._values(model) if isinstance(model, LinearModel) else self._identity(model)
+            groups.setdefault(sensor, {}).setdefault(part, []).append(detection)
         looks = [
             self._look(sensor, self._model_of(found[0], sensor), time, found, len(parts))
             for sensor, parts in groups.items()
@@ -108,12 +111,13 @@ class Roster:
 
     def _identity(self, model: MeasurementModel) -> Hashable:
         """Equal models at one site are one sensor's. A model with no site stands for itself."""
-        if not hasattr(model, "translation_offset"):
-            return model  # type: ignore[no-any-return]
-        if model not in self._identities:
+        return self._values(model) if hasattr(model, "translation_offset") else model
+
+    def _values(self, model: MeasurementModel) -> Hashable:
+        if model not in self._values_seen:
             values = (getattr(model, name) for name in type(model).properties if name != "seed")
-            self._identities[model] = (type(model), *map(_comparable, values))
-        return self._identities[model]
+            self._values_seen[model] = (type(model), *map(_comparable, values))
+        return self._values_seen[model]
 
     def _look(
         self,
@@ -131,6 +135,8 @@ class Roster:
                     f"a detection has shape {detection.state_vector.shape}, but its "
                     f"{type(model).__name__} measures {model.ndim_meas} entries"
                 )
+            if not all(map(math.isfinite, values_of(detection))):
+                raise msbirth.InputError(f"a detection is NaN or infinite: {values_of(detection)}")
         found.sort(key=lambda each: (values_of(each), each.timestamp or time))
         return Look(
             sensor,

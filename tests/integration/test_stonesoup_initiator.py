@@ -144,6 +144,13 @@ def test_a_metadata_key_tells_apart_sensors_that_share_a_model():
     assert len(keyed.initiate(detections, START)) == 1
 
 
+def test_a_named_sensor_may_make_a_new_model_for_each_detection():
+    detections = {detect(position(0), [0] * 4, source=name) for name in "ab"}
+    detections |= {detect(position(0), [900 * k, 0, 700, 0], source="a") for k in (-1, 1)}
+    found = existence(detections, sensor_key="source")
+    assert_allclose(found, exact_existence([0.9] * 2, [3e-6] * 2), rtol=1e-3)
+
+
 def test_equal_models_at_one_site_are_one_sensor():
     assert not initiator().initiate(seen([radar(SITES[0]), radar(SITES[0])], FIRST), START)
 
@@ -302,5 +309,7 @@ def test_bad_settings_are_named(options, message):
     ],
 )
 def test_bad_detections_are_named(detection, message):
+    started, good = initiator(), seen(map(radar, SITES), FIRST)
     with pytest.raises(msbirth.InputError, match=message):
-        initiator().initiate(seen(map(radar, SITES), FIRST) | {detection}, START)
+        started.initiate(good | {detection}, START)
+    assert len(started.initiate(good, START)) == 1

@@ -10,11 +10,20 @@ pytest.importorskip("stonesoup")
 
 from stonesoup.dataassociator.probability import JPDA
 from stonesoup.hypothesiser.probability import PDAHypothesiser
+from stonesoup.models.transition.linear import (
+    CombinedLinearGaussianTransitionModel,
+    ConstantVelocity,
+)
+from stonesoup.platform import MovingPlatform
 from stonesoup.plugins.msbirth import MultiSensorParticleInitiator
 from stonesoup.predictor.kalman import KalmanPredictor
 from stonesoup.predictor.particle import ParticlePredictor
 from stonesoup.resampler.particle import SystematicResampler
+from stonesoup.sensor.radar.radar import RadarBearingRange
+from stonesoup.simulator.platform import PlatformDetectionSimulator
 from stonesoup.tracker.simple import MultiTargetMixtureTracker
+from stonesoup.types.groundtruth import GroundTruthState
+from stonesoup.types.state import State
 from stonesoup.updater.particle import ParticleUpdater
 
 from integration.soup_scenes import (
@@ -24,6 +33,7 @@ from integration.soup_scenes import (
     at,
     initiator,
     passive,
+    place,
     position,
     radar,
     run,
@@ -83,6 +93,32 @@ def test_in_clutter_and_with_misses(make, density, feed):
 def test_on_platforms_that_make_a_new_model_every_scan(make, feed):
     scans = simulate(make, CHANGING[:3], 9, feed, speed=20, detection=1)
     assert_one_track_each(run(tracker(initiator()), scans), CHANGING[:3])
+
+
+@pytest.mark.parametrize("declared", [False, True])
+@pytest.mark.parametrize("period", [0.25, 5.0])
+def test_with_stone_soups_own_platforms_and_simulator(period, declared):
+    straight = CombinedLinearGaussianTransitionModel([ConstantVelocity(0)] * 2)
+    noise = radar(SITES[0]).covar()
+    platforms = [
+        MovingPlatform(
+            State([x, y / 100, y, -x / 100], at(0)),
+            position_mapping=(0, 2),
+            transition_model=straight,
+            sensors=[RadarBearingRange((0, 2), noise, ndim_state=4, seed=seed)],
+        )
+        for seed, (x, y) in enumerate(SITES[:3])
+    ]
+    times = period * np.arange(3)
+    truth = [(at(t), {GroundTruthState(x, at(t)) for x in alive(STEADY, t)}) for t in times]
+    sensors = [platform.sensors[0] for platform in platforms] if declared else None
+    host = tracker(initiator(sensors=sensors))
+    host.deleter.time_since_update = timedelta(seconds=3 * period)
+    host.detector = PlatformDetectionSimulator(truth, platforms, platforms_detectable=False)
+    tracks = {track for _, held in host for track in held}
+    found = sorted(place(track).tolist() for track in tracks)
+    expected = sorted(state[::2].tolist() for state in alive(STEADY, times[-1]))
+    np.testing.assert_allclose(found, expected, atol=20)
 
 
 @pytest.mark.parametrize("feed", FEEDS)
