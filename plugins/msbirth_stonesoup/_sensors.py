@@ -173,8 +173,11 @@ def _comparable(value: Any) -> Hashable:
 
 
 def _limits(sensor: Any) -> dict[str, tuple[float, float]]:
-    limits = {"range": (0.0, float(getattr(sensor, "max_range", np.inf)))}
-    half = float(getattr(sensor, "fov_angle", np.inf)) / 2
-    if half < np.pi:
-        limits["bearing"] = limits["azimuth"] = (-half, half)
+    reach, width, height = (
+        float(getattr(sensor, name, np.inf))
+        for name in ("max_range", "fov_angle", "vertical_extent")
+    )
+    limits = {"range": (0.0, reach), "elevation": (-height / 2, height / 2)}
+    if width < math.tau:
+        limits["bearing"] = limits["azimuth"] = (-width / 2, width / 2)
     return limits

@@ -12,7 +12,7 @@ from stonesoup_recordings import Recording
 
 # The steps after which the tracker deletes a track, with either initiator; then the points at
 # which M-of-N confirms and the steps after which it gives up. It cannot start from bearings.
-SETTINGS = {"radar": (4, (3, 3)), "radar-faint": (10, (3, 6)), "passive": (5, None)}
+SETTINGS = {"radar": (4, (3, 3)), "radar-faint": (10, (3, 6)), "passive": (4, None)}
 
 
 class Timed:
