@@ -35,7 +35,7 @@ class Report:
     """What a scan cost, and what each stage removed."""
 
     evaluations: int
-    """Values of ψ̄ that the evaluator computed. Cache hits are not counted."""
+    """Values of ψ̄ that the evaluator gave. Hits in a plugin's cache are not counted."""
     sampled: int
     """Distinct tuples weighed, without the all-missed one."""
     approximated: bool

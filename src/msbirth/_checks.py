@@ -109,7 +109,7 @@ def covariance_from(std: Floats | None, covariance: Floats | None, size: int, wh
 
 
 def require_number(value: object, low: float, high: float, what: str, whole: bool = False) -> None:
-    kind = Integral if whole else Real
+    kind = (int, Integral) if whole else (float, int, Real)  # built-in types are quicker to check
     if isinstance(value, bool) or not isinstance(value, kind) or not low <= value <= high:  # type: ignore[operator]
         noun = "a whole number" if whole else "a number"
         span = f"of at least {low:g}" if math.isinf(high) else f"in [{low:.10g}, {high:.10g}]"

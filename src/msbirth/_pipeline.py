@@ -104,7 +104,7 @@ class AdaptiveBirth:
             _part("samplers", Sampler, sampler or chosen.sampler),
             _part("existence", ExistenceRule, existence or chosen.existence),
             tuple(
-                _part("enhancements", Enhancement, given, chosen.enhancements)
+                _part("enhancements", Enhancement, given, chosen.settings)
                 for given in (chosen.enhancements if enhancements is None else enhancements)
             ),
         )

@@ -12,28 +12,24 @@ class Preset:
     """None picks the fastest that is accurate for the models."""
     sampler: str
     existence: str
-    enhancements: Mapping[str, Mapping[str, Any]]
-    """The settings of each. They also apply to an enhancement that the caller gives by name."""
+    settings: Mapping[str, Mapping[str, Any]]
+    """Of each enhancement, whether the preset switches it on or the caller names it."""
+    enhancements: tuple[str, ...]
 
 
+_SAFE: dict[str, dict[str, Any]] = {
+    "preprune": {"threshold": 0.999},
+    "prune-cap": {"threshold": 1e-4, "cap": None},
+}
+_PAPER: dict[str, dict[str, Any]] = {
+    "preprune": {"threshold": 1e-4},
+    "gate": {"form": "euclidean", "threshold": 500.0},
+    "memoize": {},
+    "skip-missed": {"max_missed": 4},
+    "prune-cap": {"threshold": 1e-3, "cap": 100},
+}
 PRESETS = {
-    "default": Preset(
-        None,
-        "seeded",
-        "posterior",
-        {"preprune": {"threshold": 0.999}, "prune-cap": {"threshold": 1e-4, "cap": None}},
-    ),
-    "paper-baseline": Preset("smc", "gibbs", "normalized", {}),
-    "paper": Preset(
-        "smc",
-        "gibbs",
-        "normalized",
-        {
-            "preprune": {"threshold": 1e-4},
-            "gate": {"form": "euclidean", "threshold": 500.0},
-            "memoize": {},
-            "skip-missed": {"max_missed": 4},
-            "prune-cap": {"threshold": 1e-3, "cap": 100},
-        },
-    ),
+    "default": Preset(None, "seeded", "posterior", _SAFE, tuple(_SAFE)),
+    "paper-baseline": Preset("smc", "gibbs", "normalized", _PAPER, ()),
+    "paper": Preset("smc", "gibbs", "normalized", _PAPER, tuple(_PAPER)),
 }

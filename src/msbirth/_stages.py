@@ -102,7 +102,7 @@ class Run:
         rows = kept.nonzero()[0]
         rows = rows[(-existence[rows]).argsort()]
         falling = existence[rows]
-        if (falling[1:] == falling[:-1]).any():
+        if np.count_nonzero(falling[1:] == falling[:-1]):
             rows = rows[np.lexsort((*tuples[rows].T[::-1], -falling))]
         return weighed.rows(rows)
 

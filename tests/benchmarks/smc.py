@@ -6,6 +6,7 @@ A term is one measurement's likelihood at one particle. NumPy is handed its part
 evaluator's time includes finding its proposal, drawing from it, and the moments. One thread each.
 """
 
+import numba
 import numpy as np
 from scenes import observe, ring, seconds
 
@@ -52,5 +53,6 @@ def compare(count):
 
 
 if __name__ == "__main__":
+    numba.config.NUMBA_NUM_THREADS = 1
     for particles in (1_000, 20_000):
         compare(particles)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from benchmarks.scenes import observe, ring
+from benchmarks.scenes import cube, new_scan, observe, ring
 from numpy.testing import assert_allclose, assert_array_equal
 
 
@@ -63,3 +63,15 @@ def test_the_report_accounts_for_each_stage():
         ("prune-cap", "components"),
     ]
     assert all(0 < stage.seconds < report.seconds for stage in report.stages)
+
+
+@pytest.mark.parametrize("enhancements", [[], ["gate", "preprune"]])
+def test_the_fused_chain_counts_evaluations_as_the_batched_one(enhancements):
+    choices = {"preset": "paper-baseline", "evaluator": "gaussian"}
+    fused, batched = (
+        cube(4, 3, enhancements=enhancements + more, **choices) for more in ([], ["memoize"])
+    )
+    measurements, _ = new_scan(fused, np.random.default_rng(0))
+    report = batched(measurements).report
+    saved = next(stage.removed for stage in report.stages if stage.name == "memoize")
+    assert fused(measurements).report.evaluations == report.evaluations + saved

@@ -34,6 +34,10 @@ class _FromPeaks:
     _least_efficiency: float
     """A single straight peak's estimate stands if its probes are at least this efficient."""
 
+    @property
+    def _batch(self) -> int:
+        return _BATCH
+
     def _draws(self, scan: Scan) -> Draws:
         raise NotImplementedError
 
@@ -54,9 +58,9 @@ class _FromPeaks:
         if not len(tuples):
             return new_estimates(0, len(scan._subspace.indices))
         work = partial(_estimate, scan, partial(self._draws, scan), self._least_efficiency)
-        if len(tuples) <= _BATCH:
+        if len(tuples) <= self._batch:
             return work(tuples)
-        batches = np.array_split(tuples, math.ceil(len(tuples) / _BATCH))
+        batches = np.array_split(tuples, math.ceil(len(tuples) / self._batch))
         # A user's own functions need not be safe to call from two threads.
         with ThreadPoolExecutor(
             1 if scan._rig.has_foreign_part else numba.config.NUMBA_NUM_THREADS
@@ -85,6 +89,10 @@ class SMC(_FromPeaks):
     particles: int = attrs.field(default=1_000, validator=_particles)
 
     _least_efficiency = math.inf
+
+    @property
+    def _batch(self) -> int:
+        return min(_BATCH, _BATCH**2 // self.particles)
 
     def _draws(self, scan: Scan) -> Draws:
         return random_draws(scan, self.particles)

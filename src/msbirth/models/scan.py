@@ -121,7 +121,7 @@ class Scan:
                 raise InputError("tuples must hold whole numbers")
             array = np.array(array, np.int64, order="C")
         outside = array.view(np.uint64) > self._counts.view(np.uint64)  # negatives wrap to huge
-        if outside.any():
+        if np.count_nonzero(outside):
             row, sensor = np.argwhere(outside)[0]
             raise InputError(
                 f"sensor {self.sensors[sensor].name!r}: a tuple's entry must be in "
@@ -135,7 +135,7 @@ class Scan:
 
     @cached_property
     def _is_associated(self) -> bool:
-        return bool(self.association.any())
+        return bool(np.count_nonzero(self.association))
 
     @cached_property
     def _transitions(self) -> Floats:

@@ -49,11 +49,13 @@ class Gibbs:
         orders = generator.random((self.chains, sensors)).argsort(axis=1)
         uniforms = generator.random((self.chains, self.sweeps, sensors))
         visits = np.zeros(uniforms.shape, np.int64)
+        if not space._kept_counts.any():
+            return visits
         if _is_closed_form(space, evaluator):
-            computed = run_linear_chains(space, orders, uniforms, visits)
+            weighed = run_linear_chains(space, orders, uniforms, visits)
             if isinstance(evaluator, Checked):
-                evaluator.asked += computed
-        elif space._kept_counts.any():
+                evaluator.asked += weighed
+        else:
             group = max(1, _BATCH_ENTRIES // (sensors * (space._kept_counts.max() + 1)))
             for first in range(0, self.chains, group):
                 part = slice(first, first + group)

@@ -2,6 +2,7 @@
 
 The tuples of one conditional share all but one measurement, so their common fit is made once.
 Chains meet the same conditionals again and again, so each is kept for the length of the call.
+Neither shows in the count of evaluations, which is the same as by batches.
 """
 
 import math
@@ -22,12 +23,12 @@ from msbirth.samplers.window import in_window, write_window
 # An option this far below the miss, in logs, is lost in the rounding of their sum.
 _NEGLIGIBLE = 38.0
 _MOST_KEPT = 2**16
-_KEY, _START, _END = range(3)
+_KEY, _START, _END, _ALLOWED = range(4)
 
 
 @by_reference
 class _Memory(NamedTuple):
-    known: Ints  # (a power of 2, 3) a conditional's hash, and its span in the next two
+    known: Ints  # (a power of 2, 4) a conditional's hash, span in the next two, and tuples
     options: Ints
     cumulative: Floats
     fitted: Ints  # (sensors,) the entries that `scratch.fit` holds
@@ -40,7 +41,7 @@ def _new_memory(space: TupleSpace, steps: int) -> _Memory:
     tables, kept = space.scan._tables, min(steps, _MOST_KEPT)
     room = 2 * (kept + space.scan.size + 1)
     return _Memory(
-        np.zeros((1 << (kept // 2).bit_length(), 3), np.int64),
+        np.zeros((1 << (kept // 2).bit_length(), 4), np.int64),
         np.empty(room, np.int64),
         np.empty(room),
         np.full(len(tables.sensors), -1),
@@ -51,7 +52,7 @@ def _new_memory(space: TupleSpace, steps: int) -> _Memory:
 
 
 def run_linear_chains(space: TupleSpace, orders: Ints, uniforms: Floats, visits: Ints) -> int:
-    """Advance chains from their first row of `visits`. Returns the values of ψ̄ computed."""
+    """Advance chains from their first row of `visits`. Returns how many tuples they weighed."""
     tables, memory = space.scan._tables, _new_memory(space, uniforms.size)
     return _run(tables, space._restriction, orders, uniforms, visits, new_scratch(tables), memory)
 
@@ -75,7 +76,7 @@ def _run(
     scratch: Scratch,
     memory: _Memory,
 ) -> int:
-    known, used, computed = memory.known, 0, 0
+    known, used, weighed = memory.known, 0, 0
     for chain in range(len(visits)):
         key = 0  # of the tuple: what its measurements' own hashes XOR to
         for sweep in range(visits.shape[1]):
@@ -86,26 +87,23 @@ def _run(
                 sensor = orders[chain, step]
                 key ^= _hash(tables, sensor, entries[sensor])
                 wanted = mix(key, sensor) | 1 << 62
-                place = wanted & (len(known) - 1)
-                if known[place, _KEY] != wanted:
-                    if used + tables.starts[sensor + 1] - tables.starts[sensor] >= len(
-                        memory.options
-                    ):
+                line = known[wanted & (len(known) - 1)]
+                if line[_KEY] != wanted:
+                    needed = tables.starts[sensor + 1] - tables.starts[sensor] + 1
+                    if used + needed > len(memory.options):
                         used = 0
                         for stale in range(len(known)):
                             known[stale, _KEY] = 0
-                    end = _weigh_options(
-                        tables, restriction, entries, sensor, used, scratch, memory
-                    )
-                    known[place, _KEY], known[place, _START], known[place, _END] = wanted, used, end
-                    used, computed = end, computed + end - used
-                index, last = known[place, _START], known[place, _END] - 1
+                    line[_KEY], line[_START] = wanted, used
+                    _weigh_options(tables, restriction, entries, sensor, scratch, memory, line)
+                    used = line[_END]
+                index, last, weighed = line[_START], line[_END] - 1, weighed + line[_ALLOWED]
                 mark = uniforms[chain, sweep, step] * memory.cumulative[last]
                 while index < last and memory.cumulative[index] <= mark:
                     index += 1
                 entries[sensor] = memory.options[index]
                 key ^= _hash(tables, sensor, entries[sensor])
-    return computed
+    return weighed
 
 
 @inline
@@ -119,11 +117,11 @@ def _weigh_options(
     restriction: Restriction,
     entries: Ints,
     sensor: int,
-    start: int,
     scratch: Scratch,
     memory: _Memory,
-) -> int:
-    """Write one conditional into the memory from `start` on, and return where it ends."""
+    line: Ints,
+) -> None:
+    """Write one conditional into the memory from the start of its `line`, and complete that."""
     fit, weights, before = scratch.fit, memory.cumulative, tables.starts[sensor] - 1
     _refit(tables, entries, sensor, memory.fitted, scratch)
     solve(fit, tables.origin, memory.estimate)
@@ -131,27 +129,25 @@ def _weigh_options(
         tables, memory.foreign, 0, sensor, memory.estimate, _NEGLIGIBLE, scratch, memory.window
     )
     fit[len(fit) - 1, len(fit) - 1] = 0.0  # common to all options
+    start, size, allowed = line[_START], tables.sensors[sensor]["size"], 1
     top = weights[start] = tables.sensors[sensor]["log_miss"]
     memory.options[start], end = 0, start + 1
-    size = tables.sensors[sensor]["size"]
     for number in range(before + 1, tables.starts[sensor + 1]):
-        if in_window(tables.values[number], memory.window, size) and may_join(
-            restriction, entries, sensor, number
-        ):
+        is_allowed = may_join(restriction, entries, sensor, number)
+        allowed += is_allowed
+        if is_allowed and in_window(tables.values[number], memory.window, size):
             copy_fit(fit, scratch.trial)
             absorb_linear(tables, number, scratch.trial, scratch.equation)
             measurement = tables.measurements[number]
-            weight = measurement["log_scale"] + measurement["log_unassociated"]
-            weights[end], memory.options[end] = (
-                weight + log_mass(scratch.trial, fit),
-                number - before,
-            )
+            weights[end] = measurement["log_scale"] + measurement["log_unassociated"]
+            weights[end] += log_mass(scratch.trial, fit)
+            memory.options[end] = number - before
             top, end = max(top, weights[end]), end + 1
+    line[_END], line[_ALLOWED] = end, allowed
     total = 0.0
     for index in range(start, end):
         total += math.exp(weights[index] - top)
         weights[index] = total
-    return end
 
 
 @inline
@@ -159,9 +155,8 @@ def _refit(tables: Tables, entries: Ints, skipped: int, fitted: Ints, scratch: S
     """Bring the fit to the tuple without one sensor. A growing tuple only adds to the last fit."""
     is_stale = False
     for sensor in range(len(entries)):
-        is_stale |= (fitted[sensor] != 0) & (
-            (fitted[sensor] != entries[sensor]) | (sensor == skipped)
-        )
+        held = fitted[sensor]
+        is_stale |= (held != 0) & ((held != entries[sensor]) | (sensor == skipped))
     if is_stale:
         copy_fit(tables.guide, scratch.fit)
     for sensor in range(len(entries)):

@@ -27,7 +27,7 @@ from msbirth.samplers.space import TupleSpace
 _GROUP_SEEDS = 50_000, 100
 _TUPLES = 100_000, 12
 # Small scans get less room, as clearing its table would cost more than their search.
-_TUPLES_EACH = 200
+_FEW_TUPLES = 1_024, 32
 # Bounds on memory, in tuples' entries.
 _POOL_ENTRIES = 2**25
 _BATCH_ENTRIES = 2**18
@@ -60,9 +60,8 @@ class _Searching:
         self.numbers = space._restriction.kept.nonzero()[0]
         self.batch = max(_BATCH_ENTRIES // self.sensors, 1)
         count = len(self.numbers)
-        room = min(
-            _TUPLES_EACH * count, _TUPLES[0] + _TUPLES[1] * count, _POOL_ENTRIES // self.sensors
-        )
+        few = (_FEW_TUPLES[0] + _FEW_TUPLES[1] * count) * (1 if self.scan._rig.is_invertible else 4)
+        room = min(few, _TUPLES[0] + _TUPLES[1] * count, _POOL_ENTRIES // self.sensors)
         self.pool = new_pool(
             room, self.sensors, self.size, hash((self.scan.seed, self.scan.number))
         )
