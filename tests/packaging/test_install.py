@@ -109,7 +109,8 @@ def git(home):
     author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     home.call(*command, "add", "--all")
     home.call(*command, *author, "commit", "--no-gpg-sign", "--no-verify", "--message=Snapshot")
-    return f"git+{repository.as_uri()}"
+    # The pip that comes with Python 3.11 wants a host in a named git URL.
+    return repository.as_uri().replace("file://", "git+file://localhost")
 
 
 def test_the_example_plugin_works_beside_the_wheel_with_no_extra(home, wheel):

@@ -93,6 +93,7 @@ def test_memoize_computes_no_tuple_twice():
 
 
 @pytest.mark.spec("E3")
+@pytest.mark.compiled
 @each_restriction
 def test_a_restriction_moves_the_target_by_the_mass_removed(plugin):
     def mass_removed(case):
@@ -199,6 +200,7 @@ def allows(gate, case, first, second):
 
 
 @pytest.mark.spec("E7")
+@pytest.mark.compiled
 @each_restriction
 def test_each_declared_set_is_the_defined_one(plugin):
     def is_defined(case, entries):
@@ -217,6 +219,7 @@ def test_each_declared_set_is_the_defined_one(plugin):
 
 
 @pytest.mark.spec("E8")
+@pytest.mark.compiled
 @each_restriction
 def test_a_restriction_conditions_the_posterior(plugin):
     def chance_of_a_removed_tuple(case):
@@ -276,6 +279,7 @@ def test_the_cap_is_the_best_cut_of_its_size():
 
 
 @pytest.mark.spec("E11")
+@pytest.mark.compiled
 def test_a_mix_keeps_the_intersection_in_any_order():
     def acting(case, gate, order, size, rule):
         five = [RESTRICTIONS["preprune"], gate, Memoize(), SkipMissed(2), PruneCap(1e-3, 4)]

@@ -58,6 +58,7 @@ def with_functions_for_detection_and_clutter(case):
 
 
 @pytest.mark.spec("V3")
+@pytest.mark.compiled
 @pytest.mark.parametrize("kind", MODELS)
 def test_any_mix_of_sensors_agrees_with_quadrature(kind):
     def compared(case, vary):

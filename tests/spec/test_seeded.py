@@ -38,6 +38,7 @@ def test_seeded_enumerates_a_small_scan(case, rule):
 
 
 @pytest.mark.spec("S4")
+@pytest.mark.compiled
 @pytest.mark.parametrize(
     "kinds",
     [["position", "linear"], ["bearing-range"], ["bearing"], MODELS],
