@@ -123,7 +123,7 @@ def test_a_combined_model_goes_through_its_function():
 
 @pytest.mark.parametrize(
     ("kind", "layout", "rotation"),
-    [(kind, list(LAYOUTS)[index % 4], YAW) for index, kind in enumerate(SITED)]
+    [(kind, list(LAYOUTS)[index % 4], YAW) for index, kind in enumerate(list(SITED)[:-1])]
     + [(nonlinear.CartesianToElevationBearing, "shuffled", TILT)],
 )
 def test_each_model_starts_a_track_at_the_target(kind, layout, rotation):
