@@ -35,7 +35,7 @@ def nearly_finished(finished, tmp_path, monkeypatch):
     monkeypatch.setattr(pictures, "available", lambda: False)
     shutil.copytree(finished[0] / "runs", tmp_path / "runs")
     for variant in ("all", "memoize"):
-        (tmp_path / "runs" / f"{variant}-seed0-scans2.json").unlink()
+        (tmp_path / "runs" / f"{variant}-seed0-scans2-prune0.0001.json").unlink()
     return tmp_path
 
 
@@ -68,7 +68,7 @@ def test_an_interrupted_study_keeps_its_runs(finished, nearly_finished, monkeypa
 
 
 def test_a_damaged_run_is_run_again(finished, nearly_finished):
-    (nearly_finished / "runs" / "all-seed0-scans2.json").write_text('{"job": ')
+    (nearly_finished / "runs" / "all-seed0-scans2-prune0.0001.json").write_text('{"job": ')
     assert "damaged" in ablate(nearly_finished, "--workers", "1").stderr
     assert results(nearly_finished) == results(finished[0])
 

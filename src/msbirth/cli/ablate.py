@@ -23,6 +23,13 @@ if TYPE_CHECKING:
 )
 @click.option("--scans", type=SCANS, default=100, show_default=True, help="Scans in each.")
 @click.option(
+    "--prune",
+    type=click.FloatRange(1e-100, 1),
+    default=1e-4,
+    show_default=True,
+    help="The existence below which the tracker itself starts no track.",
+)
+@click.option(
     "--workers", type=click.IntRange(1, 1_024), help="Local processes.  [default: one a core]"
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
@@ -35,7 +42,7 @@ if TYPE_CHECKING:
     help="The folder for finished runs and the picture.",
 )
 def command(
-    seeds: int, scans: int, workers: int | None, scheduler: str | None, output: Path
+    seeds: int, scans: int, prune: float, workers: int | None, scheduler: str | None, output: Path
 ) -> None:
     """Measure what each of the paper's enhancements saves.
 
@@ -52,7 +59,11 @@ def command(
 
     folder = output / "runs"
     folder.mkdir(parents=True, exist_ok=True)
-    jobs = [study.Job(scans, seed, variant) for seed in range(seeds) for variant in study.VARIANTS]
+    jobs = [
+        study.Job(scans, seed, variant, prune)
+        for seed in range(seeds)
+        for variant in study.VARIANTS
+    ]
     runs = {job: run for job in jobs if (run := _load(folder, job))}
     if runs:
         click.echo(f"{len(runs)} of {len(jobs)} runs are already in {folder}", err=True)
@@ -76,7 +87,7 @@ def command(
 
 
 def _path(folder: Path, job: "Job") -> Path:
-    return folder / f"{job.variant}-seed{job.seed}-scans{job.scans}.json"
+    return folder / f"{job.variant}-seed{job.seed}-scans{job.scans}-prune{job.prune}.json"
 
 
 def _save(folder: Path, run: "Run") -> None:

@@ -35,6 +35,8 @@ class Job:
     scans: int
     seed: int
     variant: str
+    prune: float = 1e-4
+    """The tracker's own threshold, the same in every variant."""
 
 
 @attrs.frozen
@@ -69,14 +71,15 @@ class Comparison(NamedTuple):
 
 
 def run(job: Job) -> Run:
-    _warm_up(job.variant)
+    _warm_up()
     return _run(job)
 
 
 @cache
-def _warm_up(variant: str) -> None:
+def _warm_up() -> None:
     """Compile or load every kernel outside the timed part."""
-    _run(Job(3, 1, variant))
+    _run(Job(1, 0, BASELINE))
+    _run(Job(4, 0, ALL))
 
 
 def _run(job: Job) -> Run:
@@ -87,7 +90,7 @@ def _run(job: Job) -> Run:
             simulation.scene, "paper", seed=job.seed, enhancements=enhancements
         )
     )
-    tracker = Tracker(cast(AdaptiveBirth, birth), particles=_PARTICLES)
+    tracker = Tracker(cast(AdaptiveBirth, birth), particles=_PARTICLES, prune=job.prune)
     positions, reports = [], []
     began = thread_time()
     for measurements in simulation.measurements:
