@@ -72,6 +72,17 @@ def test_rates_alone_join_the_right_target():
     assert len(born.disjoint()) == 3
 
 
+def test_a_tuple_too_small_to_fix_a_position_is_found():
+    clutter, sensors = msbirth.UniformClutter(0.1, [[0, 2000]]), []
+    for index, site in enumerate(1000 * np.eye(3)):
+        model = msbirth.Range(position=site, noise_std=10)
+        sensors.append(msbirth.Sensor(str(index), model, detection=0.5, clutter=clutter))
+    prior, search = msbirth.UniformPrior([[-200, 200]] * 3, 1), msbirth.Seeded(enumerate_below=0)
+    birth = msbirth.AdaptiveBirth(sensors, prior, rate=1, sampler=search)
+    born = birth([[1000, 1900], [1950, 1000], [100]])
+    assert born.tuples[0].tolist() == [1, 2, 0]
+
+
 def test_existence_is_calibrated():
     birth, generator, rows = square(3, 300, 0.7, 3, 3), np.random.default_rng(0), []
     for number in range(600):

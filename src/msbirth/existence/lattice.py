@@ -53,7 +53,8 @@ def sum_hypotheses(layers: Layers, width: int) -> tuple[Floats, bool]:
     words = int(layers.bits.max(initial=0)) // BITS_IN_WORD + 1
     steps = count + int(layers.cluster_starts[-1])
     edges = max(min(steps, _EDGES_PER_WIDTH) * width, 2 * steps) + 2
-    reached = min(edges, max(_LAYER_WORDS // words, 2 * count + 4))
+    largest_layer = int((layers.layer_starts[1:] - layers.layer_starts[:-1]).max(initial=0))
+    reached = min(edges, _LAYER_WORDS // words + 2 * largest_layer + 4)
     lattice = _Lattice(
         np.empty(edges + 1, _STATE),
         np.empty(edges, _EDGE),

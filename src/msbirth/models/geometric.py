@@ -72,7 +72,7 @@ class Sited(GaussianNoise):
 
     @property
     def observed(self) -> tuple[int, ...]:
-        space = 2 if self.position is None else len(self.position)
+        space = 2 if self.position is None or self.columns == ("bearing",) else len(self.position)
         has_rate = any(_QUANTITIES[column] == RATE for column in self.columns)
         return tuple(range(0, 2 * space, 1 if has_rate else 2))
 

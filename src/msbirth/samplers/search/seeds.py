@@ -24,10 +24,10 @@ def singles(scan: Scan, numbers: Ints) -> Ints:
 
 
 def groups(scan: Scan, counts: Ints) -> tuple[list[Bools], bool]:
-    """Groups of the sensors that cannot be inverted, each just large enough to fix a position.
+    """Groups of the sensors that cannot be inverted, none larger than it takes to fix a position.
 
     They come as (groups, sensors) masks, in rounds: first neighbours in the list of sensors, then
-    the rest by rising distance. The flag says whether these are all the groups that there are.
+    the rest by rising distance, and last those too small. The flag says whether these are all.
     """
     if scan._rig.is_invertible:
         return [], True
@@ -40,12 +40,13 @@ def groups(scan: Scan, counts: Ints) -> tuple[list[Bools], bool]:
 @lru_cache(maxsize=64)
 def _rounds(reaches: tuple[int, ...], needed: int) -> tuple[list[Bools], bool]:
     ring = [sensor for sensor, reach in enumerate(reaches) if reach]
-    needed, found = min(needed, sum(reaches)), dict[Group, None]()
+    needed, falls_short = min(needed, sum(reaches)), dict[Group, bool]()
     tried = list(islice(_by_span(ring, needed), _MOST_GROUPS))
     for group in tried:
         rows = [reaches[sensor] for sensor in group]
-        if sum(rows) >= needed > sum(rows) - min(rows):
-            found[group] = None
+        if sum(rows) - min(rows) < needed:
+            falls_short[group] = sum(rows) < needed
+    found = sorted(falls_short, key=falls_short.__getitem__)
     members = np.zeros((len(found), len(reaches)), np.bool_)
     for row, group in zip(members, found, strict=True):
         row[list(group)] = True
