@@ -4,6 +4,7 @@ import os
 from functools import reduce
 
 import attrs
+import numba
 import numpy as np
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -17,7 +18,11 @@ from msbirth.testing._stand_ins import as_array, as_tuples
 
 EFFORT = float(os.environ.get("MSBIRTH_EFFORT", "1"))
 RULES = ("normalized", "posterior")
-ANY_MIX = cases(MODELS, tuples=24)
+
+
+def any_mix(tuples=24, **options):
+    """Scans of any built-in sensors. As plain Python, their kernels can afford few tuples."""
+    return cases(MODELS, tuples=4 if numba.config.DISABLE_JIT else tuples, **options)
 
 
 def for_all(*strategies, count=40):

@@ -14,8 +14,8 @@ from msbirth.testing._declaration import admitted, conforms
 from msbirth.testing._stand_ins import Arbitrary, as_tuples
 from msbirth_enhancements import Gate, Memoize, Preprune, PruneCap, SkipMissed
 from spec.support import (
-    ANY_MIX,
     RULES,
+    any_mix,
     assert_identical,
     by_tuple,
     for_all,
@@ -66,7 +66,7 @@ def distance(first, second):
 
 @pytest.mark.spec("E1")
 @for_all(
-    cases() | ANY_MIX,
+    cases() | any_mix(),
     SAMPLERS,
     st.sampled_from([None, "laplace", msbirth.SMC(particles=32), Arbitrary()]),
     st.sampled_from(RULES),
@@ -297,7 +297,7 @@ def test_a_mix_keeps_the_intersection_in_any_order():
         st.sampled_from([5, 4, 3, 2]),
         st.sampled_from(RULES),
     )
-    assert max(results(acting, BLUNT | ANY_MIX, *choices, count=30)) >= 3
+    assert max(results(acting, BLUNT | any_mix(), *choices, count=30)) >= 3
 
 
 @pytest.mark.spec("E12")

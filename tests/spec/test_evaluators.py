@@ -8,7 +8,7 @@ from msbirth.testing import _oracle as oracle
 from msbirth.testing import cases, checks
 from msbirth.testing._evaluator import EXACT, QUADRATURE, SAMPLING, require_agreement, trusted
 from msbirth.testing._simulate import MODELS
-from spec.support import ANY_MIX, EFFORT, for_all, results, without_limits
+from spec.support import EFFORT, any_mix, for_all, results, without_limits
 
 
 @pytest.mark.spec("V1")
@@ -122,7 +122,7 @@ def test_smc_converges_to_the_closed_form():
 
 
 @pytest.mark.spec("V5")
-@for_all(ANY_MIX | cases(tuples=24), st.randoms(), count=30)
+@for_all(any_mix() | cases(tuples=24), st.randoms(), count=30)
 def test_an_estimate_is_a_fixed_function_of_seed_scan_and_tuple(case, random):
     tuples, smc = np.array(case.tuples), msbirth.SMC(particles=64)
     rows = random.choices(range(len(tuples)), k=5)

@@ -10,7 +10,7 @@ from msbirth.testing import _oracle as oracle
 from msbirth.testing import cases
 from msbirth.testing._stand_ins import as_tuples
 from spec.support import (
-    ANY_MIX,
+    any_mix,
     by_tuple,
     for_all,
     is_irreducible,
@@ -37,7 +37,7 @@ def visits(case, sampler, evaluator=None):
 
 
 @pytest.mark.spec("K1")
-@for_all(cases(tuples=24) | ANY_MIX)
+@for_all(cases(tuples=24) | any_mix())
 def test_the_conditionals_are_those_of_the_target(case):
     weights = weights_of(case)
     states = list(weights)
@@ -114,7 +114,7 @@ class InNumPy:
 
 
 @pytest.mark.spec("K5")
-@for_all(cases() | ANY_MIX)
+@for_all(cases() | any_mix())
 def test_a_numpy_evaluator_gives_the_same_chain(case):
     sampler, hidden = msbirth.Gibbs(chains=8, sweeps=3), InNumPy(case.evaluator)
     np.testing.assert_array_equal(visits(case, sampler, hidden), visits(case, sampler))

@@ -10,6 +10,7 @@ from msbirth.testing._simulate import MODELS
 from msbirth.testing._stand_ins import Sieve
 from spec.support import (
     RULES,
+    any_mix,
     assert_identical,
     by_tuple,
     for_all,
@@ -27,12 +28,12 @@ def test_seeded_finds_only_admitted_tuples():
         restricted = conforms([Sieve()], case, sampler=sampler)
         return by_tuple(case.run(sampler=sampler)).keys() - by_tuple(restricted).keys()
 
-    scans = cases(tuples=300) | cases(MODELS, tuples=64)
+    scans = cases(tuples=300) | any_mix(64)
     assert any(results(bites, scans, st.sampled_from([SEARCH, msbirth.Seeded()])))
 
 
 @pytest.mark.spec("S3")
-@for_all(cases(tuples=128) | cases(MODELS, tuples=24), st.sampled_from(RULES))
+@for_all(cases(tuples=128) | any_mix(), st.sampled_from(RULES))
 def test_seeded_enumerates_a_small_scan(case, rule):
     assert_identical(case.run(sampler="seeded", existence=rule), case.run(existence=rule))
 

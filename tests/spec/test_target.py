@@ -6,13 +6,12 @@ from hypothesis import strategies as st
 import msbirth
 from msbirth.testing import _oracle as oracle
 from msbirth.testing import cases
-from msbirth.testing._simulate import MODELS
 from msbirth.testing._stand_ins import as_tuples
 from msbirth.testing._variants import lookalikes, shuffled
-from spec.support import ANY_MIX, RULES, assert_identical, by_tuple, for_all, oracle_births
+from spec.support import RULES, any_mix, assert_identical, by_tuple, for_all, oracle_births
 
 # Far from linear, an evaluator's iterations may end differently after a change of rounding.
-WELL_POSED = cases(tuples=24) | cases(MODELS, tuples=24, mild=True)
+WELL_POSED = cases(tuples=24) | any_mix(mild=True)
 
 
 def assert_alike(case, first, second, back=lambda entries: entries, scale=1.0, shift=0.0):
@@ -122,7 +121,7 @@ def test_the_origin_and_the_units_change_only_coordinates(case, rule, scale, dis
     ids=["seeded", "gibbs"],
 )
 def test_a_call_is_a_pure_function(choices):
-    @for_all(ANY_MIX, count=20)
+    @for_all(any_mix(), count=20)
     def holds(case):
         birth = case.birth(**choices)
         birth(**next(lookalikes(case)).arguments)

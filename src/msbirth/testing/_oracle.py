@@ -163,7 +163,7 @@ def _detections(case: Case, index: int) -> list[_Detection]:
         if offsets is not None and case.motion is not None:
             transition = case.motion.transition(float(offsets[row]))[0]
         if isinstance(sensor.clutter, msbirth.UniformClutter):
-            clutter = max(sensor.clutter.rate, FLOOR) / np.prod(np.diff(sensor.clutter.bounds))
+            clutter = max(sensor.clutter.rate, FLOOR) / float(np.diff(sensor.clutter.bounds).prod())
         else:
             clutter = max(sensor.clutter(value[None])[0], FLOOR)
         own = np.atleast_2d(sensor.model.noise if noise is None else noise[row])
