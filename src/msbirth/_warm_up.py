@@ -24,7 +24,9 @@ def warm_up(birth: "AdaptiveBirth", poses: "Poses | None") -> None:
             Sensor(str(x), Range(position=[x, 0.5], noise_std=0.01), detection=0.5, clutter=clutter)
             for x in (0.2, 0.8)
         ]
-        _run(type(birth)(rings, UniformPrior([[0, 1], [0, 1]], 1), rate=1), None)
+        prior = UniformPrior([[0, 1], [0, 1]], 1)
+        sampler = "seeded" if isinstance(birth.sampler, Seeded) else "exhaustive"
+        _run(type(birth)(rings, prior, rate=1, sampler=sampler, existence="normalized"), None)
 
 
 def _run(birth: "AdaptiveBirth", poses: "Poses | None") -> None:
