@@ -52,7 +52,7 @@ def table(runs: Sequence[Run]) -> str:
 
 
 def _interval(estimate: Estimate, sign: str = "") -> str:
-    mean = f"{estimate.mean:{sign}.2f}"
+    mean = f"{estimate.mean:{sign}z.2f}"
     return mean if math.isnan(estimate.margin) else f"{mean} ± {estimate.margin:4.2f}"
 
 
