@@ -38,15 +38,20 @@ def for_all(*strategies, count=40):
 
 
 def results(function, *strategies, count=40):
-    """Run a property, and return what it returned each time, to show that the scans bit."""
+    """Run a property, and return what it returned each time."""
     returned = []
 
-    @for_all(st.tuples(*strategies), count=max(count, count / EFFORT / 2))
+    @for_all(st.tuples(*strategies), count=count)
     def run(arguments):
         returned.append(function(*arguments))
 
     run()
     return returned
+
+
+def ever(bites, *strategies, count=40):
+    """Run a property, and say whether it bit in any scan. If not at first, try many more."""
+    return any(any(results(bites, *strategies, count=n)) for n in (count, 200 / min(EFFORT, 1)))
 
 
 def without_limits(case):

@@ -18,10 +18,10 @@ from spec.support import (
     any_mix,
     assert_identical,
     by_tuple,
+    ever,
     for_all,
     is_irreducible,
     oracle_births,
-    results,
     steps,
     sweep,
     without_limits,
@@ -89,14 +89,14 @@ def test_memoize_computes_no_tuple_twice():
         assert report.evaluations == len(cached.asked)
         return len(plain.asked) > len(cached.asked)
 
-    assert any(results(saves, cases(), SAMPLERS))
+    assert ever(saves, cases(), SAMPLERS)
 
 
 @pytest.mark.spec("E3")
 @pytest.mark.compiled
 @each_restriction
 def test_a_restriction_moves_the_target_by_the_mass_removed(plugin):
-    def mass_removed(case):
+    def bites(case):
         case = attrs.evolve(case, rate=1.0)
         weights, kept = split(plugin, case)
         whole, actual = oracle.target(weights), by_tuple(case.run(enhancements=[plugin]))
@@ -104,9 +104,9 @@ def test_a_restriction_moves_the_target_by_the_mass_removed(plugin):
         assert actual == pytest.approx(oracle.target(kept), abs=1e-9)
         mass = sum(share for entries, share in whole.items() if entries not in kept)
         assert distance(whole, actual) / 2 == pytest.approx(mass, abs=1e-9)
-        return mass
+        return mass > 0.01
 
-    assert max(results(mass_removed, BLUNT, count=20)) > 0.01
+    assert ever(bites, BLUNT, count=20)
 
 
 @pytest.mark.spec("E4")
@@ -121,21 +121,21 @@ def test_the_restricted_chain_is_invariant_and_irreducible(plugin):
         assert is_irreducible(matrices)
         return len(kept) < len(weights)
 
-    assert any(results(bites, BLUNT, count=16))
+    assert ever(bites, BLUNT, count=16)
 
 
 @pytest.mark.spec("E5")
 def test_prepruning_loses_no_more_than_its_bound():
-    def mass_removed(case, threshold):
+    def bites(case, threshold):
         weights, kept = split(Preprune(threshold), case)
         solutions = oracle.solve(case)
         most = (1 - threshold) * sum(np.exp(solutions[J].log_psi) for J in weights.keys() - kept)
         birth = case.birth(enhancements=[Preprune(threshold)])
         mass = removed_mass(birth, **case.arguments)["preprune"].mass
         assert mass <= most / (most + np.exp(list(kept.values())).sum()) + 1e-9
-        return mass
+        return mass > 0.01
 
-    assert max(results(mass_removed, BLUNT, st.sampled_from([1e-4, 0.3, 0.9]))) > 0.01
+    assert ever(bites, BLUNT, st.sampled_from([1e-4, 0.3, 0.9]))
 
 
 @pytest.mark.spec("E5")
@@ -188,7 +188,7 @@ def test_gates_lose_true_pairs_at_the_predicted_rate(gate, models, rate):
 def allows(gate, case, first, second):
     """D11, for two (sensor, row) of position sensors."""
     if gate.form == "psi":
-        pair = case.select({sensor: [row] for sensor, row in (first, second)})
+        pair = case._select({sensor: [row] for sensor, row in (first, second)})
         return oracle.solve(pair)[1, 1].log_psi >= np.log(gate.threshold)
     apart = case.measurements[first[0]][first[1]] - case.measurements[second[0]][second[1]]
     if gate.form == "euclidean":
@@ -215,14 +215,14 @@ def test_each_declared_set_is_the_defined_one(plugin):
         assert admitted([plugin], case, case.tuples) == defined
         return len(defined) < case.size
 
-    assert any(results(bites, BLUNT, count=12))
+    assert ever(bites, BLUNT, count=12)
 
 
 @pytest.mark.spec("E8")
 @pytest.mark.compiled
 @each_restriction
 def test_a_restriction_conditions_the_posterior(plugin):
-    def chance_of_a_removed_tuple(case):
+    def bites(case):
         weights, kept = split(plugin, case)
         law = oracle.hypotheses(weights, case.rate)
         within = {held: chance for held, chance in law.items() if held <= kept.keys()}
@@ -235,9 +235,9 @@ def test_a_restriction_conditions_the_posterior(plugin):
             assert existence == pytest.approx(joint / sum(within.values()), abs=1e-7)
             assert abs(existence - before[entries]) <= lost + 1e-7
         assert lost <= sum(before[entries] for entries in weights.keys() - kept) + 1e-9
-        return lost
+        return lost > 0.01
 
-    assert max(results(chance_of_a_removed_tuple, BLUNT, count=16)) > 0.01
+    assert ever(bites, BLUNT, count=16)
 
 
 @pytest.mark.spec("E9")
@@ -257,7 +257,7 @@ def test_a_drop_leaves_the_chain_and_the_survivors(plugin):
         assert_identical(left, whole, rows)
         return 0 < len(left) < len(whole)
 
-    assert any(results(bites, BLUNT | cases(), SAMPLERS, st.sampled_from(RULES), count=30))
+    assert ever(bites, BLUNT | cases(), SAMPLERS, st.sampled_from(RULES), count=30)
 
 
 @pytest.mark.spec("E10")
@@ -275,20 +275,20 @@ def test_the_cap_is_the_best_cut_of_its_size():
         return bool(ties)
 
     choices = st.integers(0, 3), st.sampled_from(RULES), st.sampled_from([1e-3, 1.0])
-    assert any(results(cuts_a_tie, cases(tuples=16, mild=True), *choices))
+    assert ever(cuts_a_tie, cases(tuples=16, mild=True), *choices)
 
 
 @pytest.mark.spec("E11")
 @pytest.mark.compiled
 def test_a_mix_keeps_the_intersection_in_any_order():
-    def acting(case, gate, order, size, rule):
+    def three_act(case, gate, order, size, rule):
         five = [RESTRICTIONS["preprune"], gate, Memoize(), SkipMissed(2), PruneCap(1e-3, 4)]
         plugins = [five[index] for index in order[:size]]
         births = conforms(plugins, case, existence=rule)
         for choices in ({"existence": rule}, {"sampler": "gibbs"}):
             forwards = case.run(enhancements=plugins, **choices)
             assert_identical(case.run(enhancements=plugins[::-1], **choices), forwards)
-        return sum(stage.removed > 0 for stage in births.report.stages)
+        return sum(stage.removed > 0 for stage in births.report.stages) >= 3
 
     gates = st.sampled_from(list(RESTRICTIONS.values())[1:])
     choices = (
@@ -297,12 +297,12 @@ def test_a_mix_keeps_the_intersection_in_any_order():
         st.sampled_from([5, 4, 3, 2]),
         st.sampled_from(RULES),
     )
-    assert max(results(acting, BLUNT | any_mix(), *choices, count=30)) >= 3
+    assert ever(three_act, BLUNT | any_mix(), *choices, count=30)
 
 
 @pytest.mark.spec("E12")
 def test_removed_mass_is_exact():
-    def mass_removed(case, plugin, rule):
+    def bites(case, plugin, rule):
         weights, kept = split(plugin, case)
         target, before = oracle.target(weights), oracle_births(case, rule, weights)
         after = oracle_births(case, rule, kept)
@@ -317,9 +317,7 @@ def test_removed_mass_is_exact():
         mass, existence = (sum(values[J] for J in gone) for values in (target, before))
         expected = len(gone), mass, existence, distance(before, after), False
         assert attrs.astuple(found["all"]) == pytest.approx(expected, abs=1e-6)
-        return mass
+        return mass > 0.01
 
     plugins = st.sampled_from([*RESTRICTIONS.values(), DROPS[0]])
-    assert (
-        max(results(mass_removed, BLUNT | cases(tuples=24), plugins, st.sampled_from(RULES))) > 0.01
-    )
+    assert ever(bites, BLUNT | cases(tuples=24), plugins, st.sampled_from(RULES))

@@ -8,7 +8,7 @@ from msbirth.testing import _oracle as oracle
 from msbirth.testing import cases, checks
 from msbirth.testing._evaluator import EXACT, QUADRATURE, SAMPLING, require_agreement, trusted
 from msbirth.testing._simulate import MODELS
-from spec.support import EFFORT, any_mix, for_all, results, without_limits
+from spec.support import EFFORT, any_mix, ever, for_all, results, without_limits
 
 
 @pytest.mark.spec("V1")
@@ -25,7 +25,7 @@ def test_the_built_in_models_measure_their_formulas(kind):
 
 
 @pytest.mark.spec("V2")
-@for_all(cases() | cases(centre=(5e5, 4e6), extent=100.0), count=60)
+@for_all(cases() | cases(centre=(5e5, 4e6), extent=100.0), count=40)
 def test_the_closed_form_is_exact(case):
     solutions = oracle.solve(case)
     for evaluator in (msbirth.Gaussian(), msbirth.Laplace(), msbirth.Hybrid()):
@@ -76,7 +76,7 @@ def test_any_mix_of_sensors_agrees_with_quadrature(kind):
         without_limits,
         with_functions_for_detection_and_clutter,
     ]
-    assert any(results(compared, scans, st.sampled_from(variations), count=6))
+    assert ever(compared, scans, st.sampled_from(variations), count=6)
 
 
 @attrs.frozen

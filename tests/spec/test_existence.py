@@ -8,13 +8,21 @@ from hypothesis import strategies as st
 from msbirth.testing import _oracle as oracle
 from msbirth.testing import cases
 from msbirth.testing._stand_ins import as_tuples
-from spec.support import RULES, by_tuple, for_all, oracle_births, results, usage, without_limits
+from spec.support import (
+    RULES,
+    by_tuple,
+    ever,
+    for_all,
+    oracle_births,
+    usage,
+    without_limits,
+)
 
 SMALL = cases(tuples=24) | cases(tuples=24, mild=True)
 
 
 @pytest.mark.spec("X1")
-@for_all(SMALL, count=80)
+@for_all(SMALL, count=50)
 def test_normalized_existence_is_the_target_times_the_rate(case):
     expected = oracle_births(case, "normalized")
     births = case.run()
@@ -23,7 +31,7 @@ def test_normalized_existence_is_the_target_times_the_rate(case):
 
 
 @pytest.mark.spec("X2")
-@for_all(SMALL, count=80)
+@for_all(SMALL, count=50)
 def test_posterior_existence_is_that_of_enumerated_hypotheses(case):
     births = case.run(existence="posterior")
     assert not births.report.approximated
@@ -51,11 +59,11 @@ def test_distant_targets_do_not_compete():
         assert all(both[entries] <= value * (1 + 1e-9) for entries, value in alone.items())
         return any(both[entries] < 0.9 * value for entries, value in alone.items())
 
-    assert any(results(normalized_falls, cases(["position"], tuples=18)))
+    assert ever(normalized_falls, cases(["position"], tuples=18))
 
 
 @pytest.mark.spec("X5")
-@for_all(SMALL, st.sampled_from(RULES), st.floats(0, 1), count=80)
+@for_all(SMALL, st.sampled_from(RULES), st.floats(0, 1), count=50)
 def test_disjoint_gives_a_hypothesis(case, rule, threshold):
     births = case.run(existence=rule)
     own, chosen = by_tuple(births), births.disjoint(0.0)

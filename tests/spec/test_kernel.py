@@ -12,11 +12,11 @@ from msbirth.testing._stand_ins import as_tuples
 from spec.support import (
     any_mix,
     by_tuple,
+    ever,
     for_all,
     is_irreducible,
     oracle_births,
     own_log_psi,
-    results,
     steps,
     sweep,
     without_limits,
@@ -97,7 +97,7 @@ def test_the_compiled_chain_has_the_law_of_the_kernel():
         tilted = laws * (1 + 0.1 * (-1) ** np.arange(len(states)))
         return not is_plausible(counts, tilted / tilted.sum(axis=1, keepdims=True))
 
-    assert any(results(rejects_a_wrong_law, MILD | cases(tuples=24), count=16))
+    assert ever(rejects_a_wrong_law, MILD | cases(tuples=24), count=16)
 
 
 @attrs.frozen

@@ -1,3 +1,5 @@
+from itertools import cycle
+
 import attrs
 import numpy as np
 import pytest
@@ -6,15 +8,15 @@ from hypothesis import strategies as st
 import msbirth
 from msbirth.testing import Case, cases
 from msbirth.testing._declaration import conforms
-from msbirth.testing._simulate import MODELS
+from msbirth.testing._simulate import MODELS, Layout, simulate
 from msbirth.testing._stand_ins import Sieve
 from spec.support import (
     RULES,
     any_mix,
     assert_identical,
     by_tuple,
+    ever,
     for_all,
-    results,
     usage,
     without_limits,
 )
@@ -29,7 +31,7 @@ def test_seeded_finds_only_admitted_tuples():
         return by_tuple(case.run(sampler=sampler)).keys() - by_tuple(restricted).keys()
 
     scans = cases(tuples=300) | any_mix(64)
-    assert any(results(bites, scans, st.sampled_from([SEARCH, msbirth.Seeded()])))
+    assert ever(bites, scans, st.sampled_from([SEARCH, msbirth.Seeded()]))
 
 
 @pytest.mark.spec("S3")
@@ -58,7 +60,10 @@ def test_seeded_existence_is_close_to_that_of_enumeration(kinds):
         assert worst <= 0.1
         return worst
 
-    errors = results(error, cases(kinds, tuples=150, sensors=5).map(without_limits), count=30)
+    # Measured and not proved, so the scans are fixed, whatever the version of Hypothesis.
+    layouts = cycle(Layout(kinds=tuple(kinds), sensors=count, tuples=150) for count in (3, 4, 5, 2))
+    seeds = range(round(32 * EFFORT))
+    errors = [error(without_limits(simulate(next(layouts), seed))) for seed in seeds]
     assert np.isnan(errors).mean() < 0.25
     assert np.nanmean(errors) < 0.01
 

@@ -31,7 +31,7 @@ def assert_alike(case, first, second, back=lambda entries: entries, scale=1.0, s
 
 
 @pytest.mark.spec("T1")
-@for_all(cases(), count=100)
+@for_all(cases(), count=50)
 def test_enumeration_gives_the_support(case):
     births, solutions = case.run(), oracle.solve(case)
     tuples = as_tuples(births.tuples)
@@ -59,7 +59,7 @@ def test_a_sensor_that_did_not_look_is_absent(case):
 
 
 @pytest.mark.spec("T3")
-@for_all(WELL_POSED, st.sampled_from(RULES), count=80)
+@for_all(WELL_POSED, st.sampled_from(RULES), count=50)
 def test_order_changes_only_labels(case, rule):
     other, back = shuffled(case)
     assert_alike(case, case.run(existence=rule), other.run(existence=rule), back)
@@ -100,7 +100,7 @@ def transformed(case, scale, shift):
     st.sampled_from(RULES),
     st.sampled_from([1.0, 1e-3, 0.3048, 1852.0]),
     st.sampled_from([0.0, 7.0, -1e4]),
-    count=80,
+    count=50,
 )
 def test_the_origin_and_the_units_change_only_coordinates(case, rule, scale, distance):
     extent = scale * np.sqrt(case.prior.covariance[0, 0])

@@ -95,7 +95,7 @@ class Case:
         """The births of the scan, with the choices of `birth`."""
         return self.birth(**choices)(**self.arguments)
 
-    def select(self, rows: Mapping[int, Sequence[int]]) -> Self:
+    def _select(self, rows: Mapping[int, Sequence[int]]) -> Self:
         """Only these rows of only these sensors, both in the order given."""
 
         def pick(arrays: Arrays | None) -> list[Floats | None] | None:
@@ -108,7 +108,7 @@ class Case:
         changes: dict[str, Any] = {"sensors": [self.sensors[sensor] for sensor in rows], **picked}
         return attrs.evolve(self, **changes)
 
-    def seeing(self, measurements: Arrays, association: Arrays) -> Self:
+    def _seeing(self, measurements: Arrays, association: Arrays) -> Self:
         """Other values in a scan of the same shape, without checking the models again."""
         other = attrs.evolve(self, measurements=measurements, association=association)
         object.__setattr__(other, "_plain", self._plain)
@@ -135,13 +135,13 @@ def simpler(case: Case) -> Iterator[Case]:
     while size:
         for start in range(0, len(everything), size):
             gone = range(start, start + size)
-            yield case.select({key: rows for key, rows in everything.items() if key not in gone})
+            yield case._select({key: rows for key, rows in everything.items() if key not in gone})
         size //= 2
     size = max(case.counts)
     while size:
         for sensor, rows in everything.items():
             for start in range(0, len(rows), size):
-                yield case.select(everything | {sensor: [*rows[:start], *rows[start + size :]]})
+                yield case._select(everything | {sensor: [*rows[:start], *rows[start + size :]]})
         size //= 2
     defaults: dict[str, Any] = dict.fromkeys(_PER_MEASUREMENT)
     defaults |= {"rate": 1.0, "max_existence": 1.0, "scan": 0, "seed": 0}

@@ -11,7 +11,7 @@ import numpy as np
 import msbirth
 from msbirth.testing import _variants as variants
 from msbirth.testing._case import Case, Entries
-from msbirth.testing._check import Subject, Violation, attempt, require
+from msbirth.testing._check import Declined, Subject, Violation, attempt, require
 from msbirth.testing._declaration import admitted, surviving
 from msbirth.testing._simulate import Layout, simulate
 from msbirth.testing._stand_ins import Listed, as_tuples
@@ -66,6 +66,7 @@ class Trial(Subject[msbirth.Enhancement]):
     def survey(self) -> Survey:
         acting: dict[Case, Layout] = {}
         resting: list[Case] = []
+        served: tuple[str, ...] = ("position",)
         layouts, wanted = layouts_near(self.original), self.count(20)
         # A plugin that declares no change has nothing to find, unless it is wrong.
         unchanged = isinstance(self.original.truncation, msbirth.Unchanged)
@@ -74,6 +75,10 @@ class Trial(Subject[msbirth.Enhancement]):
             again = list(acting.values())[seed % len(acting)] if is_rare and seed % 2 else None
             case = simulate(layout := again or next(layouts), seed)
             outcome = attempt(self.rests, case)
+            if isinstance(outcome, Declined) and resting:
+                case = simulate(layout := attrs.evolve(layout, kinds=served), seed)
+                outcome = attempt(self.rests, case)
+            served = served if isinstance(outcome, Declined) else layout.kinds
             if isinstance(outcome, Violation):
                 acting[case] = layout
             elif outcome is None or not resting:

@@ -49,7 +49,7 @@ def layouts_near(plugin: object) -> Iterator[Layout]:
         centre = np.round(rng.choice([0, 1, 10]) * rng.uniform(-1, 1, 2), 1) * extent
         if len(numbers) > 1 and rng.random() < 0.6:
             # x, y, z follow each other in a point, and alternate with the upper bounds in a box.
-            start, step = rng.integers(len(numbers) - 1), rng.integers(1, 3)
+            start, step = rng.integers(len(numbers) - 1), rng.choice([1, 1, 2])
             point = [*numbers[start::step], 0.0][: rng.choice([2, 2, 3])]
             centre = np.array(point) if max(map(abs, point)) < 1e6 * extent else centre
         yield Layout(
