@@ -20,9 +20,11 @@ EFFORT = float(os.environ.get("MSBIRTH_EFFORT", "1"))
 RULES = ("normalized", "posterior")
 
 
-def any_mix(tuples=24, **options):
-    """Scans of any built-in sensors. As plain Python, their kernels can afford few tuples."""
-    return cases(MODELS, tuples=4 if numba.config.DISABLE_JIT else tuples, **options)
+def any_mix(tuples=24, mild=False):
+    """Scans of any built-in sensors. As plain Python, their kernels can afford only easy ones."""
+    if numba.config.DISABLE_JIT:
+        tuples, mild = 4, True
+    return cases(MODELS, tuples=tuples, mild=mild)
 
 
 def for_all(*strategies, count=40):
@@ -51,7 +53,8 @@ def results(function, *strategies, count=40):
 
 def ever(bites, *strategies, count=40):
     """Run a property, and say whether it bit in any scan. If not at first, try many more."""
-    return any(any(results(bites, *strategies, count=n)) for n in (count, 200 / min(EFFORT, 1)))
+    counts = (count * factor for factor in (1, 4, 16, 64))
+    return any(any(results(bites, *strategies, count=each)) for each in counts)
 
 
 def without_limits(case):

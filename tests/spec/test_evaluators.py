@@ -1,3 +1,5 @@
+from itertools import count
+
 import attrs
 import numpy as np
 import pytest
@@ -7,8 +9,8 @@ import msbirth
 from msbirth.testing import _oracle as oracle
 from msbirth.testing import cases, checks
 from msbirth.testing._evaluator import EXACT, QUADRATURE, SAMPLING, require_agreement, trusted
-from msbirth.testing._simulate import MODELS
-from spec.support import EFFORT, any_mix, ever, for_all, results, without_limits
+from msbirth.testing._simulate import MODELS, Layout, simulate
+from spec.support import EFFORT, any_mix, for_all, without_limits
 
 
 @pytest.mark.spec("V1")
@@ -61,22 +63,23 @@ def with_functions_for_detection_and_clutter(case):
 @pytest.mark.compiled
 @pytest.mark.parametrize("kind", MODELS)
 def test_any_mix_of_sensors_agrees_with_quadrature(kind):
-    def compared(case, vary):
-        case = vary(case)
-        solutions = trusted(case)
-        require_agreement(msbirth.Laplace(), case, solutions, QUADRATURE)
-        require_agreement(msbirth.Hybrid(), case, solutions, QUADRATURE)
-        require_agreement(msbirth.SMC(), case, solutions, SAMPLING)
-        return sum(np.count_nonzero(entries) > 1 for entries in solutions)
-
+    """Scans are drawn until each variation has had tuples of several sensors compared."""
     partner = MODELS[(MODELS.index(kind) + 5) % len(MODELS)]
-    scans = cases([kind, kind, partner], sensors=3, tuples=12, mild=True)
-    variations = [
+    layout, seeds = Layout(kinds=(kind, kind, partner), sensors=3, tuples=12, mild=True), count()
+    for vary in (
         with_own_times_and_noise,
         without_limits,
         with_functions_for_detection_and_clutter,
-    ]
-    assert ever(compared, scans, st.sampled_from(variations), count=6)
+    ):
+        compared = 0
+        while compared < 3 * EFFORT:
+            assert (seed := next(seeds)) < 200 * max(EFFORT, 1)
+            case = vary(simulate(layout, seed))
+            solutions = trusted(case)
+            require_agreement(msbirth.Laplace(), case, solutions, QUADRATURE)
+            require_agreement(msbirth.Hybrid(), case, solutions, QUADRATURE)
+            require_agreement(msbirth.SMC(), case, solutions, SAMPLING)
+            compared += sum(np.count_nonzero(entries) > 1 for entries in solutions)
 
 
 @attrs.frozen
@@ -109,13 +112,14 @@ def test_smc_is_unbiased(particles):
 def test_smc_converges_to_the_closed_form():
     def errors(case):
         right = np.array([solution.log_psi for solution in oracle.solve(case).values()])
-        runs = (case.birth(evaluator=msbirth.SMC(count)) for count in (32, 512, 8192))
+        runs = (case.birth(evaluator=msbirth.SMC(size)) for size in (32, 512, 8192))
         return [
             np.mean((run.log_psi(tuples=case.tuples, **case.arguments) - right) ** 2)
             for run in runs
         ]
 
-    coarse, middle, fine = np.sqrt(np.mean(results(errors, cases(tuples=12)), axis=0))
+    scans = (simulate(Layout(tuples=12), seed) for seed in range(round(40 * EFFORT)))
+    coarse, middle, fine = np.sqrt(np.mean([errors(case) for case in scans], axis=0))
     # Sixteen times the particles should quarter the error; half is demanded.
     assert fine < middle / 2 < coarse / 4
     assert fine < 0.02

@@ -11,6 +11,7 @@ from msbirth.testing._declaration import conforms
 from msbirth.testing._simulate import MODELS, Layout, simulate
 from msbirth.testing._stand_ins import Sieve
 from spec.support import (
+    EFFORT,
     RULES,
     any_mix,
     assert_identical,
