@@ -71,7 +71,7 @@ def test_right_plugins_of_each_kind_pass_beside_a_broken_one(verify):
     assert result.exit_code == 0, result.output
     assert "right(radius=0.02)" in result.output
     assert result.output.count("bites") == 2
-    assert result.output.endswith("\n25 passed, 0 failed\n")
+    assert result.stdout.endswith("\n25 passed, 0 failed\n")
 
 
 def test_a_wrong_plugin_fails_with_one_counter_example(verify, monkeypatch):

@@ -46,7 +46,7 @@ def with_own_times_and_noise(case):
     return attrs.evolve(case, offsets=offsets, noise=noise)
 
 
-def with_functions_for_detection_and_clutter(case):
+def with_varying_detection_and_clutter(case):
     middle, extent = case.prior.mean[0], np.sqrt(case.prior.covariance[0, 0])
 
     def detection(states):
@@ -69,11 +69,12 @@ def test_any_mix_of_sensors_agrees_with_quadrature(kind):
     for vary in (
         with_own_times_and_noise,
         without_limits,
-        with_functions_for_detection_and_clutter,
+        with_varying_detection_and_clutter,
     ):
         compared = 0
         while compared < 3 * EFFORT:
-            assert (seed := next(seeds)) < 200 * max(EFFORT, 1)
+            seed = next(seeds)
+            assert seed < 200 * max(EFFORT, 1)
             case = vary(simulate(layout, seed))
             solutions = trusted(case)
             require_agreement(msbirth.Laplace(), case, solutions, QUADRATURE)
@@ -133,6 +134,9 @@ def test_an_estimate_is_a_fixed_function_of_seed_scan_and_tuple(case, random):
     for evaluator in (smc, msbirth.Hybrid(), case.evaluator):
         whole = evaluator.log_psi(case.prepare(), tuples)
         np.testing.assert_array_equal(evaluator.log_psi(case.prepare(), tuples[rows]), whole[rows])
+        alone, among = (evaluator.densities(case.prepare(), each) for each in (tuples[-1:], tuples))
+        np.testing.assert_array_equal(alone.means, among.means[-1:])
+        np.testing.assert_array_equal(alone.covariances, among.covariances[-1:])
     values = smc.log_psi(case.prepare(), tuples)
     if np.isfinite(values[1:]).any():
         for other in (
