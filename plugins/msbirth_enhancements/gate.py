@@ -15,6 +15,11 @@ from msbirth_enhancements import _pairs
 from msbirth_enhancements._settings import Bools, require
 
 _DEFAULTS = {"calibrated": 0.9999, "mahalanobis": 0.9999, "euclidean": None, "psi": 1e-6}
+_SEARCHES = {
+    "calibrated": _pairs.by_calibrated,
+    "mahalanobis": _pairs.by_mahalanobis,
+    "euclidean": _pairs.by_euclidean,
+}
 
 
 @attrs.frozen
@@ -56,8 +61,7 @@ class Gate:
         assert self.threshold is not None
         if self.form == "psi":
             return AllowedPairs(_pairs.by_psi(scan, kept, evaluator, self.threshold))
-        search = getattr(_pairs, f"by_{self.form}")
-        judged = self._judged(scan)
+        search, judged = _SEARCHES[self.form], self._judged(scan)
         return AllowedPairs(search(scan, np.flatnonzero(judged & kept), self.threshold), ~judged)
 
     def _judged(self, scan: Scan) -> Bools:

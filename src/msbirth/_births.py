@@ -72,6 +72,7 @@ class Births:
     """The scan's number."""
     report: Report
     _motion: Motion | None = attrs.field(repr=False)
+    _max_existence: float = attrs.field(repr=False)
     _seed: int = attrs.field(repr=False)
     _draw: Callable[[Ints], tuple[Floats, Floats]] | None = attrs.field(repr=False)
 
@@ -130,7 +131,7 @@ class Births:
         """One component for each target, no two sharing a measurement.
 
         Each is the likeliest tuple of its target, with the total existence of that target's
-        tuples. Those whose total is below `threshold` are left out.
+        tuples, up to r_max. Those whose total is below `threshold` are left out.
         """
         require_number(threshold, 0, 1, "threshold")
         totals = merge_overlapping(self.tuples, self.existence)
@@ -139,7 +140,7 @@ class Births:
         return attrs.evolve(
             self,
             tuples=self.tuples[rows],
-            existence=totals[rows],
+            existence=np.minimum(totals[rows], self._max_existence),
             log_psi=self.log_psi[rows],
             means=self.means[rows],
             covariances=self.covariances[rows],

@@ -164,6 +164,7 @@ class AdaptiveBirth:
                 seconds=perf_counter() - began,
             ),
             motion=self.motion,
+            max_existence=self.max_existence,
             seed=self.seed,
             draw=densities.draw,
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from benchmarks.scenes import cube, new_scan, observe, ring
+from benchmarks.scenes import cube, new_scan, observe, ring, square
 from numpy.testing import assert_allclose, assert_array_equal
 
 
@@ -19,6 +19,8 @@ def test_labels_name_the_next_scan_and_the_tuple():
 
 def test_no_existence_exceeds_the_ceiling():
     assert_array_equal(born_by(max_existence=0.3)[1].existence[:2], 0.3)
+    twins = square(2, 1000, 0.9, 1, 1, max_existence=0.6)([[[9, 9], [9, 9]], [[9, 9]]])
+    assert_array_equal(twins.disjoint().existence, [0.6])
 
 
 def test_prediction_applies_the_motion():
