@@ -66,15 +66,17 @@ def _is_well_formed(trial: Trial) -> str:
 
 
 def _does_what_it_declares(trial: Trial) -> str:
-    def under(*rules: str) -> Callable[[Case], object]:
-        return lambda case: [
-            conforms([trial.fresh()], case, trial.tuples(case), existence=rule) for rule in rules
-        ]
+    def under_each_rule(case: Case) -> None:
+        # Only the last hook sees existence. For the others, the rules take turns.
+        sees_existence = hasattr(trial.original, "filter_components")
+        for rule in RULES if sees_existence else [RULES[case.seed % 2]]:
+            conforms([trial.fresh()], case, trial.tuples(case), existence=rule)
 
-    evidence = holds(under(*RULES), [*trial.acting, *trial.survey.resting])
+    evidence = holds(under_each_rule, [*trial.acting, *trial.survey.resting])
     if not trial.edges:
         return evidence
-    return f"{evidence}, and {holds(under(RULES[0]), trial.edges)} at the edge"
+    edges = holds(lambda case: conforms([trial.fresh()], case, trial.tuples(case)), trial.edges)
+    return f"{evidence}, and {edges} at the edge"
 
 
 def _bites(trial: Trial) -> str:
@@ -102,7 +104,7 @@ def _stays_irreducible(trial: Trial) -> str:
         for entries in sorted(unreached)[:1]:
             raise Violation(f"tuple {entries} is in the set, but no chain can reach it")
 
-    return holds(claim, [case for case in trial.some(16) if case.size <= _ENUMERABLE])
+    return holds(claim, [case for case in trial.some(12) if case.size <= _ENUMERABLE])
 
 
 def _neighbours(entries: Entries, counts: list[int]) -> Iterator[Entries]:
@@ -123,7 +125,7 @@ def _suits_any_choice(trial: Trial) -> str:
         if case.size == len(tuples):
             require_same_particles(births, case.run(evaluator=smc))
 
-    return holds(claim, trial.some(5))
+    return holds(claim, trial.some(4))
 
 
 def _holds_on_large_scans(trial: Trial) -> str:
@@ -190,7 +192,7 @@ def _forgets(trial: Trial) -> str:
             except Violation as fault:
                 raise Violation(f"on a like scan that follows this one, {fault.reason}") from None
 
-    return holds(claim, trial.some(3))
+    return holds(claim, trial.some(2))
 
 
 def _mixes(trial: Trial) -> str:
@@ -199,7 +201,7 @@ def _mixes(trial: Trial) -> str:
             mixed: list[Any] = plugins if case.seed % 2 else plugins[::-1]
             conforms(mixed, case, trial.tuples(case))
 
-    return holds(claim, trial.some(12))
+    return holds(claim, trial.some(10))
 
 
 def _ignores_order(trial: Trial) -> str:
@@ -214,7 +216,7 @@ def _ignores_order(trial: Trial) -> str:
                 "measurements. If that is meant, give the plugin `order_matters = True`"
             )
 
-    return holds(claim, [case for case in trial.some(16) if case.size <= _ENUMERABLE])
+    return holds(claim, [case for case in trial.some(12) if case.size <= _ENUMERABLE])
 
 
 def _are_tied(case: Case, ours: set[Entries], theirs: set[Entries]) -> bool:

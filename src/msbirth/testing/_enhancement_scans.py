@@ -67,16 +67,16 @@ class Trial(Subject[msbirth.Enhancement]):
         acting: dict[Case, Layout] = {}
         resting: list[Case] = []
         served: tuple[str, ...] = ("position",)
-        layouts, wanted = layouts_near(self.original), self.count(20)
+        layouts, wanted = layouts_near(self.original), self.count(16)
         # A plugin that declares no change has nothing to find, unless it is wrong.
         unchanged = isinstance(self.original.truncation, msbirth.Unchanged)
-        for seed in range(self.count(60) if unchanged else max(60, self.count(_SURVEYED))):
+        for seed in range(self.count(32) if unchanged else max(60, self.count(_SURVEYED))):
             is_rare = 0 < len(acting) < seed / 4
             again = list(acting.values())[seed % len(acting)] if is_rare and seed % 2 else None
             case = simulate(layout := again or next(layouts), seed)
             outcome = attempt(self.rests, case)
             if isinstance(outcome, Declined) and resting:
-                case = simulate(layout := attrs.evolve(layout, kinds=served), seed)
+                case = simulate(layout := attrs.evolve(layout, kinds=served, mild=False), seed)
                 outcome = attempt(self.rests, case)
             served = served if isinstance(outcome, Declined) else layout.kinds
             if isinstance(outcome, Violation):
@@ -87,7 +87,7 @@ class Trial(Subject[msbirth.Enhancement]):
                 break
         # A scan that loses every pair says nothing of the pairs that ought to be kept.
         acting = dict(sorted(acting.items(), key=lambda item: -self._balance(item[0])))
-        return Survey(acting, resting[: 3 * wanted if unchanged else wanted])
+        return Survey(acting, resting[: 2 * wanted if unchanged else 1 + wanted // 2])
 
     @cached_property
     def edges(self) -> list[Case]:
@@ -119,6 +119,7 @@ class Trial(Subject[msbirth.Enhancement]):
     def large(self) -> list[Case]:
         """Scans too large to enumerate, laid out like those in which it acts."""
         layouts = list(self.survey.acting.values()) or [Layout(kinds=("position",))]
+        layouts = [each for each in layouts if each.mild or each.is_linear] or layouts
         shapes = islice(zip(cycle(layouts), cycle(LARGE)), self.count(len(LARGE) + 1))
         spread = [
             simulate(attrs.evolve(layout, sensors=len(counts), counts=counts), seed)

@@ -40,6 +40,10 @@ class Layout:
     mild: bool = False
     """Blunt, distant sensors and a Gaussian prior: nearly linear, and easy for quadrature."""
 
+    @property
+    def is_linear(self) -> bool:
+        return set(self.kinds) <= set(LINEAR)
+
 
 def rounded(values: Any, scale: float) -> Floats:
     """To six digits of `scale`, so that a counter-example is short to read."""

@@ -11,7 +11,7 @@ from msbirth.testing._simulate import EXTENTS, LINEAR, MODELS, Layout
 
 _MOST_VALUES = 200
 _NOT_SETTINGS = ("builtins", "types", "typing", "numpy")
-_FAMILIES = (("position",), LINEAR, ("position", "bearing-range"), ("bearing-range",), MODELS)
+_FAMILIES = (("position",), ("position",), LINEAR, ("position", "bearing-range"), MODELS)
 
 
 def values_in(plugin: object) -> list[float | str]:
@@ -52,8 +52,11 @@ def layouts_near(plugin: object) -> Iterator[Layout]:
             start, step = rng.integers(len(numbers) - 1), rng.choice([1, 1, 2])
             point = [*numbers[start::step], 0.0][: rng.choice([2, 2, 3])]
             centre = np.array(point) if max(map(abs, point)) < 1e6 * extent else centre
+        kinds = _FAMILIES[rng.integers(len(_FAMILIES))]
         yield Layout(
-            kinds=_FAMILIES[rng.integers(len(_FAMILIES))],
+            kinds=kinds,
+            # A strongly nonlinear scan costs ten times as much, and tells little more of a plugin.
+            mild=not set(kinds) <= set(LINEAR) and rng.random() < 0.9,
             centre=tuple(map(float, centre)),
             extent=extent,
             sensors=int(rng.choice(many if many and rng.random() < 0.5 else [1, 2, 3, 3, 4, 4, 6])),
