@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from benchmarks.scenes import cube, new_scan, observe, ring, square
 from numpy.testing import assert_allclose, assert_array_equal
+
+from benchmarks.scenes import cube, new_scan, observe, ring, square
 
 
 def born_by(targets=2, **choices):

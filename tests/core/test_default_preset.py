@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from benchmarks.scenes import count_found, cube, new_scan, observe, ring, square, targets_in_cube
 from numpy.testing import assert_allclose
 
 import msbirth
+from benchmarks.scenes import count_found, cube, new_scan, observe, ring, square, targets_in_cube
 
 DEGREES = {"angles": "degrees"}
 TURN, TILT, FAR, FAST = [-180, 180], [-90, 90], [0, 40_000], [-300, 300]

@@ -10,8 +10,9 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
-from benchmarks.scenes import new_scan, ring
 from numpy.testing import assert_array_equal
+
+from benchmarks.scenes import new_scan, ring
 
 
 def run(code, **environment):

@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 import pytest
-from benchmarks.scenes import cube, observe, ring, square, targets_in_cube
 from numpy.testing import assert_allclose, assert_array_equal
 
 import msbirth
+from benchmarks.scenes import cube, observe, ring, square, targets_in_cube
 
 PRESETS = pytest.mark.parametrize("preset", ["default", "paper", "paper-baseline"])
 NOTHING = np.empty((0, 2))

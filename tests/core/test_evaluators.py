@@ -3,12 +3,12 @@
 import attrs
 import numpy as np
 import pytest
-from benchmarks.scenes import cube, observe, ring
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
 import msbirth
+from benchmarks.scenes import cube, observe, ring
 from msbirth.evaluators import simd
 
 

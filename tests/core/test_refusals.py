@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from benchmarks.scenes import cube, ring, square
 
 import msbirth
+from benchmarks.scenes import cube, ring, square
 from msbirth import InputError, PluginError
 
 GOOD = [[[1.0, 2.0]], [[1.0, 2.0]]]

@@ -5,6 +5,7 @@ inside its function, so that help is instant.
 """
 
 import functools
+import gc
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -32,6 +33,8 @@ class _LazyGroup(click.Group):
         from msbirth.cli.interrupts import interruptible
         from msbirth.cli.messages import plain_messages
 
+        # Importing and compiling make millions of lasting objects, which need no frequent sweep.
+        gc.set_threshold(100_000)
         with plain_messages(), interruptible():
             return super().invoke(ctx)
 

@@ -16,7 +16,7 @@ from msbirth.evaluators.simd import exp_negative
 from msbirth.models.scan import Scan
 
 # Particles in one batch, so that its arrays stay in the processor's cache.
-_BATCH = 2**14
+_BATCH = 2**15
 # The part of a mixture that is spread evenly over its peaks, in case their shares are misjudged.
 _EVEN_SHARE = 0.2
 _LARGEST_BEND = 25.0
@@ -27,7 +27,7 @@ class Estimates(NamedTuple):
     log_psi: Floats  # (n,)
     efficiency: Floats  # (n,) the effective share of the particles
     bend: Floats  # (n,) the mean χ² that curvature adds; for one peak and Gaussian draws
-    means: Floats  # (n, k)
+    means: Floats  # (n, k), where k is 0 if no moments were asked for
     covariances: Floats  # (n, k, k)
 
 
@@ -49,11 +49,12 @@ def integrate(
     firsts: Ints,
     peaks: Peaks,
     draws: Draws,
+    with_moments: bool,
     clouds: list[Cloud] | None = None,
 ) -> Estimates:
     """Row i uses peaks `firsts[i]` to `firsts[i + 1]`. Weighted particles are added to `clouds`."""
     size, count = draws.values.shape
-    estimates, batch = new_estimates(len(tuples), size), max(1, _BATCH // count)
+    estimates, batch = new_estimates(len(tuples), size * with_moments), max(1, _BATCH // count)
     root, shares, lines = np.empty((size, size)), np.empty(len(peaks.owners)), np.empty((2, count))
     for start in range(0, len(tuples), batch):
         part, spans = tuples[start : start + batch], firsts[start : start + batch + 1]
@@ -192,7 +193,7 @@ def _summarize(
         # A handful of particles cannot show the spread, so the peak's own is mixed in.
         stand_in = 1 / effective if effective < 2 * size + 2 else 0.0
         write_root(peaks.fits[first], root)
-        for axis in range(size):
+        for axis in range(len(mean)):
             centre, values = peaks.centres[first, axis], particles[axis]
             add_constant(-centre, values)
             shift = _inner(values, weights)
@@ -227,9 +228,11 @@ def _normalize(misfit: Floats, log_factor: Floats, weights: Floats) -> float:
     top, total = -math.inf, 0.0
     for draw in range(len(weights)):
         log_factor[draw] -= 0.5 * misfit[draw]
-    for value in log_factor:
-        if value > top:
-            top = value
+    # Two running maxima, as the compiler may not split this loop itself.
+    other = log_factor[len(weights) - 1]
+    for draw in range(1, len(weights), 2):
+        top, other = max(top, log_factor[draw]), max(other, log_factor[draw - 1])
+    top = max(top, other)
     for draw in range(len(weights) if top > -math.inf else 0):
         weights[draw] = exp_negative(log_factor[draw] - top) / (weights[draw] + 1e-300)
         total += weights[draw]

@@ -75,13 +75,12 @@ def _integrand(
                     seen = moved
                 for entry in range(record["size"]):
                     row, residual = tables.rows[sensor, entry], residuals[entry]
-                    _measure(row, seen, tables.positions, spare, residual)
                     weights = tables.whiteners[measurement["noise"], entry, : entry + 1]
                     is_alone = True
                     for weight in weights[:entry]:
                         is_alone &= weight == 0
                     measured, weight = tables.values[number, entry], weights[entry] * is_alone
-                    _subtract(residual, measured, row["period"], weight, misfit)
+                    _compare(row, seen, tables.positions, measured, weight, spare, residual, misfit)
                     if not is_alone:
                         combine(weights, residuals, line[:0], 0.0, line)
                         add_squares(line, 1.0, misfit)
@@ -134,16 +133,6 @@ def _log_prior(
 
 
 @vectorized
-def _subtract(values: Floats, measured: float, period: float, weight: float, out: Floats) -> None:
-    """Make `values` wrapped residuals, and add their weighted squares to `out`."""
-    inverse = 1 / period if period else 0.0
-    for draw in range(len(values)):
-        difference = values[draw] - measured
-        values[draw] = difference = difference - period * np.rint(difference * inverse)
-        out[draw] += (weight * difference) ** 2
-
-
-@vectorized
 def _add_coverage(
     tables: Tables,
     sensor: int,
@@ -156,16 +145,13 @@ def _add_coverage(
 ) -> None:
     entries, terms = tables.sensors[sensor]["size"], spare[0]
     for entry in range(entries):
-        if tables.sensors[sensor]["kind"] == LINEAR:
-            combine(tables.designs[sensor, entry], cloud, terms[:0], 0.0, predicted[entry])
-        else:
-            _measure(tables.rows[sensor, entry], cloud, tables.positions, spare, predicted[entry])
-    for entry in range(entries):
         row, values = tables.rows[sensor, entry], predicted[entry]
-        low, high = row["low"], row["high"]
-        if row["period"]:
-            _subtract(values, (low + high) / 2, row["period"], 0.0, log_factor)
-            low, high = (low - high) / 2, (high - low) / 2
+        middle = (row["low"] + row["high"]) / 2 if row["period"] else 0.0
+        if tables.sensors[sensor]["kind"] == LINEAR:
+            combine(tables.designs[sensor, entry], cloud, terms[:0], 0.0, values)
+        else:
+            _compare(row, cloud, tables.positions, middle, 0.0, spare[1:], values, log_factor)
+        low, high = row["low"] - middle, row["high"] - middle
         for draw in range(len(terms)):
             term = terms[draw] if entry else inside
             terms[draw] = term if (low <= values[draw]) & (values[draw] <= high) else outside
@@ -174,38 +160,61 @@ def _add_coverage(
 
 
 @vectorized
-def _measure(row: Row, cloud: Floats, shift: int, spare: Floats, out: Floats) -> None:
-    """`measure_row` for a whole cloud, without the gradient and without wrapping."""
-    quantity, scale, offset = row["quantity"], row["scale"], row["offset"]
+def _compare(
+    row: Row,
+    cloud: Floats,
+    shift: int,
+    measured: float,
+    weight: float,
+    spare: Floats,
+    residuals: Floats,
+    misfit: Floats,
+) -> None:
+    """Write `measure_row` less `measured` for a cloud, and add its weighted square to `misfit`.
+
+    The sums share a loop with the division or root, whose latency hides them.
+    """
+    quantity, count = row["quantity"], len(residuals)
     if quantity <= ELEVATION:
         rise, run, base, foot = cloud[1], cloud[0], row["site"][1], row["site"][0]
         if quantity != BEARING:
-            for draw in range(len(out)):
+            for draw in range(count):
                 east, north = _difference(run[draw], foot), _difference(rise[draw], base)
                 spare[0, draw] = math.sqrt(east * east + north * north)
             rise, run, base, foot = cloud[2], spare[0], row["site"][2], 0.0
-        for draw in range(len(out)):
+        scale, offset, period = row["scale"], row["offset"] - measured, row["period"]
+        inverse = 1 / period if period else 0.0
+        for draw in range(count):
             angle = atan2(_difference(rise[draw], base), _difference(run[draw], foot))
-            out[draw] = scale * angle + offset
+            angle = scale * angle + offset
+            residuals[draw] = residual = angle - period * np.rint(angle * inverse)
+            misfit[draw] += (weight * residual) ** 2
         return
-    squares, closing = spare[1], spare[2]
-    for leg in range(2 if row["second_sign"] else 1):
+    space, closing, legs = row["space"], spare[1], 2 if row["second_sign"] else 1
+    easts, norths, ups, is_solid = cloud[0], cloud[1], cloud[space - 1], space - 2.0
+    is_range = quantity == DISTANCE and legs == 1
+    for leg in range(legs):
         site, sign = (row["second"], row["second_sign"]) if leg else (row["site"], 1.0)
         velocity = row["second_velocity"] if leg else row["site_velocity"]
-        for axis in range(row["space"]):
-            places, centre = cloud[axis], site[axis]
-            for draw in range(len(out)):
-                away = _difference(places[draw], centre)
-                squares[draw] = away * away + (squares[draw] if axis else TINY_SQUARE)
-            if quantity != DISTANCE:
-                speeds, own = cloud[axis + shift], velocity[axis]
-                for draw in range(len(out)):
+        values, (x, y, z) = spare[0] if leg else residuals, (site[0], site[1], site[2])
+        less, share = (measured, weight) if is_range else (0.0, 0.0)
+        for draw in range(count):
+            east, north = _difference(easts[draw], x), _difference(norths[draw], y)
+            up = is_solid * _difference(ups[draw], z)
+            distance = math.sqrt(east * east + north * north + up * up + TINY_SQUARE)
+            values[draw] = value = _difference(distance, less)
+            misfit[draw] += (share * value) ** 2
+        if quantity != DISTANCE:
+            for axis in range(space):
+                places, speeds = cloud[axis], cloud[axis + shift]
+                centre, own = site[axis], velocity[axis]
+                for draw in range(count):
                     term = _difference(places[draw], centre) * (speeds[draw] - own)
                     closing[draw] = term + (closing[draw] if axis else 0.0)
-        if quantity == DISTANCE:
-            for draw in range(len(out)):
-                out[draw] = sign * math.sqrt(squares[draw]) + (out[draw] if leg else 0.0)
-        else:
-            for draw in range(len(out)):
-                rate = closing[draw] / math.sqrt(squares[draw])
-                out[draw] = sign * rate + (out[draw] if leg else 0.0)
+            for draw in range(count):
+                values[draw] = closing[draw] / values[draw]
+        for draw in range(count if leg else 0):
+            residuals[draw] += sign * values[draw]
+    if not is_range:
+        add_constant(-measured, residuals)
+        add_squares(residuals, weight * weight, misfit)

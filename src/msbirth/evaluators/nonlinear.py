@@ -42,10 +42,10 @@ class _FromPeaks:
         raise NotImplementedError
 
     def log_psi(self, scan: Scan, tuples: Ints, /) -> Floats:
-        return self._estimate(scan, tuples).log_psi
+        return self._estimate(scan, tuples, with_moments=False).log_psi
 
     def densities(self, scan: Scan, tuples: Ints, /) -> Densities:
-        estimates, subspace = self._estimate(scan, tuples), scan._subspace
+        estimates, subspace = self._estimate(scan, tuples, with_moments=True), scan._subspace
         count = getattr(self, "particles", None)
         return Densities(
             subspace.states(estimates.means),
@@ -53,11 +53,12 @@ class _FromPeaks:
             count and partial(_weighted_particles, scan, scan._checked(tuples).copy(), count),
         )
 
-    def _estimate(self, scan: Scan, tuples: Ints) -> Estimates:
+    def _estimate(self, scan: Scan, tuples: Ints, with_moments: bool) -> Estimates:
         tuples = scan._checked(tuples)
         if not len(tuples):
             return new_estimates(0, len(scan._subspace.indices))
-        work = partial(_estimate, scan, partial(self._draws, scan), self._least_efficiency)
+        draws = partial(self._draws, scan)
+        work = partial(_estimate, scan, draws, self._least_efficiency, with_moments)
         if len(tuples) <= self._batch:
             return work(tuples)
         batches = np.array_split(tuples, math.ceil(len(tuples) / self._batch))
@@ -114,11 +115,12 @@ def _estimate(
     scan: Scan,
     draws: Callable[[], Draws],
     least_efficiency: float,
+    with_moments: bool,
     tuples: Ints,
     clouds: list[Cloud] | None = None,
 ) -> Estimates:
     modes = find_modes(scan, tuples)
-    probed = probe(scan, tuples, modes)
+    probed = probe(scan, tuples, modes, with_moments)
     is_bent = probed.bend > _BENT
     doubtful = is_bent | (probed.efficiency < least_efficiency)
     if len(modes.owners) == len(tuples) and not doubtful.any():
@@ -136,7 +138,7 @@ def _estimate(
         if (is_bent := is_bent & consistent).any():
             peaks = with_tiles(scan, tuples, peaks, np.unique(modes.owners[is_bent]))
         firsts = peaks.owners.searchsorted(np.append(rows, len(tuples)))
-        better = integrate(scan, tuples[rows], firsts, peaks, draws(), clouds)
+        better = integrate(scan, tuples[rows], firsts, peaks, draws(), with_moments, clouds)
         for column, values in zip(estimates, better, strict=True):
             column[rows] = values
     return estimates
@@ -150,7 +152,7 @@ def _weighted_particles(scan: Scan, tuples: Ints, count: int, rows: Ints) -> tup
             f"{_limits.PARTICLE_NUMBERS:,} numbers; prune the components or use fewer particles"
         )
     means = _estimate(
-        scan, partial(random_draws, scan, count), math.inf, tuples[rows], clouds
+        scan, partial(random_draws, scan, count), math.inf, True, tuples[rows], clouds
     ).means
     points = np.concatenate([cloud.particles for cloud in clouds]).swapaxes(1, 2) + means[:, None]
     noise = scan.generator("unobserved").standard_normal((count, subspace.leftover.shape[1]))

@@ -18,10 +18,11 @@ _MOST_HALVINGS = 8
 _STRAIGHT_ENOUGH = 2.0
 
 
-def probe(scan: Scan, tuples: Ints, peaks: Peaks) -> Estimates:
+def probe(scan: Scan, tuples: Ints, peaks: Peaks, with_moments: bool = False) -> Estimates:
     """Each peak's own Laplace estimate, corrected and checked at a few fixed points."""
     draws = fixed_draws(peaks.centres.shape[1], PROBES)
-    return integrate(scan, tuples[peaks.owners], np.arange(len(peaks.owners) + 1), peaks, draws)
+    firsts = np.arange(len(peaks.owners) + 1)
+    return integrate(scan, tuples[peaks.owners], firsts, peaks, draws, with_moments)
 
 
 def with_tiles(scan: Scan, tuples: Ints, modes: Peaks, bent: Ints) -> Peaks:

@@ -56,7 +56,7 @@ class Gibbs:
             if isinstance(evaluator, Checked):
                 evaluator.asked += weighed
         else:
-            group = max(1, _BATCH_ENTRIES // (sensors * (space._kept_counts.max() + 1)))
+            group = max(1, _BATCH_ENTRIES // (sensors * (int(space._kept_counts.max()) + 1)))
             for first in range(0, self.chains, group):
                 part = slice(first, first + group)
                 _run_chains(space, evaluator, orders[part], uniforms[part], visits[part])
