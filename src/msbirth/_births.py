@@ -134,13 +134,13 @@ class Births:
         tuples, up to r_max. Those whose total is below `threshold` are left out.
         """
         require_number(threshold, 0, 1, "threshold")
-        totals = merge_overlapping(self.tuples, self.existence)
+        totals = np.minimum(merge_overlapping(self.tuples, self.existence), self._max_existence)
         rows = np.flatnonzero((totals > 0) & (totals >= threshold))
         rows = rows[np.argsort(-totals[rows], kind="stable")]
         return attrs.evolve(
             self,
             tuples=self.tuples[rows],
-            existence=np.minimum(totals[rows], self._max_existence),
+            existence=totals[rows],
             log_psi=self.log_psi[rows],
             means=self.means[rows],
             covariances=self.covariances[rows],

@@ -18,7 +18,7 @@ RIGS = {
     "3 radars, faint": partial(ring, "radar", 3, 0.6, 30, 3),
     "5 bearing sensors": partial(ring, "bearing", 5, 0.8, 3, 2),
 }
-PAPER = {"sampler": "gibbs", "existence": "normalized", "evaluator": "laplace"}
+PAPER = {"preset": "paper-baseline", "evaluator": "laplace", "enhancements": ["memoize"]}
 
 
 def outcomes(birth, scans):
@@ -67,7 +67,7 @@ def draw(curves, path):
 
 def main(picture=None):
     curves = {}
-    for rule, choices, scans in (("posterior", {}, SCANS), ("normalized", PAPER, SCANS // 2)):
+    for rule, choices, scans in (("posterior", {}, SCANS), ("normalized", PAPER, SCANS // 4)):
         curves[rule] = {}
         for name, rig in RIGS.items():
             curve = curves[rule][name] = reliability(

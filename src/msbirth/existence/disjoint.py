@@ -17,7 +17,7 @@ def merge_overlapping(tuples: Ints, existence: Floats) -> Floats:
     owners = np.full((tuples.shape[1], tuples.max(initial=0) + 1), -1)
     totals = np.zeros(len(tuples))
     _merge(tuples, np.array(existence, np.float64), order, owners, np.zeros_like(order), totals)
-    return np.minimum(totals, 1.0)
+    return totals
 
 
 @kernel
