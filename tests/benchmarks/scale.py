@@ -24,7 +24,12 @@ def crowd(sensors, targets, uniform=False):
         f"{sensors:3} sensors, {targets:4} targets, {'uniform' if uniform else 'Gaussian':8} prior:"
         f"{1e3 * time:8.1f} ms, {found:.1%} born, existences sum to {born.existence.sum():.1f}"
     )
-    return time
+    return call
+
+
+def ratio(larger, smaller):
+    """Timed in turns, so that a change in the machine's speed falls on both."""
+    return np.median([seconds(larger, 1) / seconds(smaller, 3) for _ in range(15)])
 
 
 def clump(sensors, targets):
@@ -39,10 +44,10 @@ def clump(sensors, targets):
 
 def main():
     for uniform in (False, True):
-        ratio = crowd(16, 500, uniform) / crowd(16, 50, uniform)
-        print(f"ten times the scan: {ratio:.1f} times the time")
+        tenfold = ratio(crowd(16, 500, uniform), crowd(16, 50, uniform))
+        print(f"ten times the scan: {tenfold:.1f} times the time")
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
-    print(f"time grows as sensors^{np.log(crowd(64, 50) / crowd(8, 50)) / np.log(8):.2f}")
+    print(f"time grows as sensors^{np.log(ratio(crowd(64, 50), crowd(8, 50))) / np.log(8):.2f}")
     for sensors, targets in ((8, 10), (8, 100), (16, 1000)):
         clump(sensors, targets)
 
