@@ -5,6 +5,7 @@ counting, whose atomic updates would otherwise cost more than the small-matrix a
 """
 
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,8 @@ from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_ROOT = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from (msbirth[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _SHARED = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # Reordering and fusing are allowed; assuming that nothing is infinite is not, for log 0 is.
 _ARITHMETIC = {"contract", "reassoc", "arcp", "nsz"}
@@ -46,7 +49,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, cached on disk where there is a place to write."""
     options = {**_SHARED, **_SCALAR, "nogil": True}
     # Numba names a cache file after the function, and notices changes to that one's file alone.
-    function.__qualname__ += f"_{_digest_of_kernels()}"
+    function.__qualname__ += f"_{_digest(function.__module__)}"
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Numba's way to say that no cache folder is writable
@@ -54,10 +57,30 @@ def kernel(function: Function) -> Function:
 
 
 @cache
-def _digest_of_kernels() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    compiled = b"".join(text for text in sources if b"._jit " in text or b"numba." in text)
-    return hashlib.sha256(compiled).hexdigest()[:12]
+def _digest(module: str) -> str:
+    """Of a module's source, and of all in the package that it imports, however indirectly."""
+    reached, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in reached:
+            reached.add(name)
+            waiting += _imports(name)
+    return hashlib.sha256("".join(map(_source, sorted(reached))).encode()).hexdigest()[:12]
+
+
+@cache
+def _source(module: str) -> str:
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_text("utf-8") if path.is_file() else ""
+
+
+@cache
+def _imports(module: str) -> list[str]:
+    """What follows `from`, and each name after `import`, which may be a module too."""
+    return [
+        name
+        for parent, names in _IMPORT.findall(_source(module))
+        for name in (parent, *(f"{parent}.{word}" for word in re.findall(r"\w+", names)))
+    ]
 
 
 def routine(function: Function) -> Function:
