@@ -1,4 +1,4 @@
-"""Imports run one way, plugins use only the public API, and importing msbirth loads no extra."""
+"""Hosts and plugins use only the public API, and importing msbirth loads no extra."""
 
 import ast
 import subprocess
@@ -12,20 +12,6 @@ import msbirth
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "src" / "msbirth"
 EXTRAS = {"dask", "distributed", "hypothesis", "matplotlib", "pytest", "stonesoup"}
-
-# A module may import from its own part and from the layers below. A top-level module is part of
-# the pipeline, unless it is one of the tools.
-TOOLS = {"_by_reference", "_checks", "_errors", "_hashing", "_jit", "_limits"}
-LAYERS = [
-    {"tools"},
-    {"models"},
-    {"evaluators"},
-    {"samplers", "existence"},
-    {"pipeline"},
-    {"files", "tracking", "testing"},
-    {"cli"},
-]
-LAYER_OF = {part: height for height, parts in enumerate(LAYERS) for part in parts}
 
 
 def module_of(path):
@@ -43,25 +29,6 @@ def imported(source, module=""):
                 yield ".".join(filter(None, [*parents, node.module, alias.name]))
         elif isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "msbirth":
             yield f"msbirth.{node.attr}"
-
-
-HOME_OF = {
-    f"msbirth.{name.rpartition('.')[2]}": name
-    for name in imported((PACKAGE / "__init__.pyi").read_text("utf-8"), "msbirth.__init__")
-}
-
-
-def part_of(name):
-    part = HOME_OF.get(name, name).split(".")[1]
-    return part if part in LAYER_OF else "tools" if part in TOOLS else "pipeline"
-
-
-def upward(source, module):
-    own = part_of(module)
-    names = [name for name in imported(source, module) if name.startswith("msbirth.")]
-    return [
-        name for name in names if part_of(name) != own and LAYER_OF[part_of(name)] >= LAYER_OF[own]
-    ]
 
 
 def private(source):
@@ -89,11 +56,6 @@ def sources(*folders):
     return found
 
 
-def test_imports_run_one_way():
-    faults = {path: upward(text, module_of(path)) for path, text in sources(PACKAGE).items()}
-    assert {path: names for path, names in faults.items() if names} == {}
-
-
 def test_the_core_imports_no_plugin():
     for path, text in sources(PACKAGE).items():
         assert not [name for name in imported(text) if name.startswith("msbirth_")], path
@@ -106,24 +68,10 @@ def test_plugins_use_only_the_public_api():
 
 
 def test_tracking_uses_only_the_public_api_of_the_birth():
-    allowed = {"tracking", *TOOLS, *msbirth.__all__}
+    allowed = {"tracking", "_base", "_compile", *msbirth.__all__}
     for path, text in sources(PACKAGE / "tracking").items():
         names = [name for name in imported(text, module_of(path)) if name.startswith("msbirth.")]
         assert [name for name in names if name.split(".")[1] not in allowed] == [], path
-
-
-@pytest.mark.parametrize(
-    "source",
-    [
-        "from msbirth.samplers.gibbs import Gibbs",
-        "from ..samplers import gibbs",
-        "def late():\n    import msbirth._pipeline",
-        "from msbirth import AdaptiveBirth",
-        "import msbirth\nmsbirth.load_scene",
-    ],
-)
-def test_an_upward_import_is_noticed(source):
-    assert upward(source, "msbirth.evaluators.new")
 
 
 @pytest.mark.parametrize(

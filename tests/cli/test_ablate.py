@@ -4,7 +4,8 @@ import shutil
 import pytest
 from click.testing import CliRunner
 
-from msbirth.cli import main, pictures
+from msbirth.cli import _pictures as pictures
+from msbirth.cli import main
 from msbirth.tracking import _study as study
 
 

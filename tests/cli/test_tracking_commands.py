@@ -8,7 +8,8 @@ from xml.etree import ElementTree
 import pytest
 from click.testing import CliRunner
 
-from msbirth.cli import main, pictures
+from msbirth.cli import _pictures as pictures
+from msbirth.cli import main
 from msbirth.cli.simulate import SCENARIO
 from msbirth.tracking import SCENARIOS
 

@@ -80,7 +80,7 @@ tempfile.TemporaryFile = refuse  # how Numba tries each cache folder; root can w
 import msbirth, numpy as np
 model = msbirth.Range(position=[0, 0], noise_std=1)
 print(model.measure(np.array([[3.0, 0, 4, 0]]))[0, 0])
-from msbirth.models.rows import _measure_states
+from msbirth.models._rows import _measure_states
 print(_measure_states.stats.cache_path)
 """
 

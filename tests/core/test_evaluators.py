@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal
 
 import msbirth
 from benchmarks.scenes import cube, observe, ring
-from msbirth.evaluators import simd
+from msbirth.evaluators import _simd as simd
 
 
 def in_numpy(sensor):

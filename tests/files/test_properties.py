@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import msbirth
 from files.helpers import HEADER, VERSION_1, read, scans, scene, sensor, written
 from msbirth import files
-from msbirth.files.names import as_text, from_text
+from msbirth.files._names import as_text, from_text
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80)
 TITLES = ["time", "sensor", "bearing", "range", "note"]

@@ -4,7 +4,7 @@ import pytest
 
 import msbirth
 from files.helpers import HEADER, read, scans, scene, sensor
-from msbirth import _limits, files
+from msbirth import files
 
 GOOD = HEADER + "0,a,1.5,2.5\n"
 EXTRA = "time,sensor,bearing,range,{}\n0,a,1,2,{}\n".format
@@ -84,7 +84,7 @@ def test_is_refused(tmp_path, content, message):
 
 @pytest.mark.parametrize("rows", [101, 100_000])
 def test_a_scan_past_the_limit_is_refused(tmp_path, monkeypatch, rows):
-    monkeypatch.setattr(_limits, "MEASUREMENTS", 100)
+    monkeypatch.setattr(limits, "MEASUREMENTS", 100)
     assert len(scans(tmp_path, GOOD + "1,b,90,2\n" * 100)) == 2
     with pytest.raises(msbirth.InputError, match=r"at time 1\.0 is past the limit of 100 "):
         scans(tmp_path, GOOD + "1,b,90,2\n" * rows)

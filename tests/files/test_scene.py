@@ -8,7 +8,7 @@ import pytest
 
 import msbirth
 from files.helpers import VERSION_1, scene, sensor, written
-from msbirth import _registry, files
+from msbirth import files
 from msbirth_enhancements import PruneCap
 
 TEXT = (VERSION_1 / "scene.toml").read_text(encoding="utf-8")
@@ -123,7 +123,7 @@ def stranger(monkeypatch):
         msbirth.Plugin("models", "altimeter", f"{__name__}:Altimeter", "stranger 1.0"),
         msbirth.Plugin("models", "broken", "no_such_module:Model", "stranger 1.0"),
     )
-    monkeypatch.setattr(_registry, "_discover", lambda _: plugins)
+    monkeypatch.setattr(registry, "_discover", lambda _: plugins)
 
 
 @pytest.mark.usefixtures("stranger")

@@ -118,8 +118,8 @@ def test_many_blocks_in_any_order_keep_file_order_within_a_scan(tmp_path, order)
 
 
 def test_memory_is_flat_in_time_order(tmp_path, monkeypatch):
-    monkeypatch.setattr("msbirth.files.spool._IN_MEMORY", 1)
-    monkeypatch.setattr("msbirth.files.table._BLOCK", 1 << 14)
+    monkeypatch.setattr("msbirth.files._spool._IN_MEMORY", 1)
+    monkeypatch.setattr("msbirth.files._table._BLOCK", 1 << 14)
 
     def peak(count):
         content = HEADER + "".join(f"{n // 100},a,90,2\n" for n in range(count))

@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from msbirth._errors import unknown
+from msbirth._base.errors import unknown
 
 _COMMANDS = ("demo", "birth", "track", "score", "simulate", "ablate", "plugins", "verify")
 
@@ -30,8 +30,8 @@ class _LazyGroup(click.Group):
         return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        from msbirth.cli.interrupts import interruptible
-        from msbirth.cli.messages import plain_messages
+        from msbirth.cli._interrupts import interruptible
+        from msbirth.cli._messages import plain_messages
 
         # Importing and compiling make millions of lasting objects, which need no frequent sweep.
         gc.set_threshold(100_000)
@@ -41,7 +41,7 @@ class _LazyGroup(click.Group):
 
 @functools.cache
 def _load(name: str) -> click.Command:
-    from msbirth.cli.messages import announcing_compilation
+    from msbirth.cli._messages import announcing_compilation
 
     command: click.Command = import_module(f"{__name__}.{name}").command
     assert command.callback

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from msbirth.cli import options, pictures
+from msbirth.cli import _options as options
+from msbirth.cli import _pictures as pictures
 from msbirth.cli.simulate import SCANS
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ def command(
     if workers and scheduler:
         raise click.UsageError("give either --workers or --scheduler")
 
-    from msbirth.cli import study_report
+    from msbirth.cli import _study_report as study_report
     from msbirth.tracking import _study as study
     from msbirth.tracking._workers import on_cluster, on_processes
 

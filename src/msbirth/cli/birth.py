@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from msbirth._errors import blaming
-from msbirth.cli import options
+from msbirth._base.errors import blaming
+from msbirth.cli import _options as options
 
 if TYPE_CHECKING:
     from msbirth import Births

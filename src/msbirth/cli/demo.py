@@ -4,7 +4,8 @@ from pathlib import Path
 
 import click
 
-from msbirth.cli import options, pictures
+from msbirth.cli import _options as options
+from msbirth.cli import _pictures as pictures
 from msbirth.cli.simulate import SCANS, SCENARIO
 
 

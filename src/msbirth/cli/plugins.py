@@ -6,8 +6,8 @@ from operator import attrgetter
 
 import click
 
-from msbirth._errors import PluginError
-from msbirth._registry import Plugin, installed_plugins, load_plugin
+from msbirth._base.errors import PluginError
+from msbirth._plugins.registry import Plugin, installed_plugins, load_plugin
 
 
 @click.command("plugins")

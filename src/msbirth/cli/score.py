@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from msbirth.cli import options
+from msbirth.cli import _options as options
 
 
 @click.command("score")

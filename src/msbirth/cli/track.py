@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from msbirth.cli import options, pictures
+from msbirth.cli import _options as options
+from msbirth.cli import _pictures as pictures
 
 if TYPE_CHECKING:
     from msbirth.files import RecordedScan, Recording
@@ -53,7 +54,7 @@ def command(
         pictures.require_drawable(plot)
 
     from msbirth import AdaptiveBirth, files
-    from msbirth._errors import blaming
+    from msbirth._base.errors import blaming
     from msbirth.tracking import Tracker
 
     models = files.load_scene(scene)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from msbirth.cli import options
+from msbirth.cli import _options as options
 
 if TYPE_CHECKING:
     from msbirth.testing import Check

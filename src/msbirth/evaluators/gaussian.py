@@ -3,13 +3,13 @@
 import attrs
 import numpy as np
 
-from msbirth._checks import Floats, Ints
-from msbirth._jit import kernel
-from msbirth.evaluators.checked import require_service
-from msbirth.evaluators.fit import absorb_linear, copy_fit, log_mass, solve, write_root
+from msbirth._base.checks import Floats, Ints
+from msbirth._compile.jit import kernel
+from msbirth._tables.tables import Tables
+from msbirth.evaluators._checked import require_service
+from msbirth.evaluators._fit import absorb_linear, copy_fit, log_mass, solve, write_root
 from msbirth.evaluators.protocol import Densities
 from msbirth.models.scan import Scan
-from msbirth.models.tables import Tables
 
 
 @attrs.frozen

@@ -5,11 +5,11 @@ from weakref import WeakKeyDictionary
 import attrs
 import numpy as np
 
-from msbirth._checks import Bools, Floats, frozen
-from msbirth.evaluators.modes import find_modes
-from msbirth.models.rows import BEARING, DISTANCE, ELEVATION, Rows
+from msbirth._base.checks import Bools, Floats, frozen
+from msbirth._tables.tables import FOREIGN, SITED
+from msbirth.evaluators._modes import find_modes
+from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, Rows
 from msbirth.models.scan import Scan
-from msbirth.models.tables import FOREIGN, SITED
 
 _NEWTON_STEPS = 6
 

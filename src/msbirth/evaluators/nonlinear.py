@@ -13,21 +13,21 @@ import attrs
 import numba
 import numpy as np
 
-from msbirth import _limits
-from msbirth._checks import Floats, Ints, between
-from msbirth._errors import InputError
-from msbirth.evaluators.draws import Draws, fixed_draws, random_draws
-from msbirth.evaluators.importance import Cloud, Estimates, integrate, new_estimates
-from msbirth.evaluators.modes import find_modes
+from msbirth._base import limits
+from msbirth._base.checks import Floats, Ints, between
+from msbirth._base.errors import InputError
+from msbirth.evaluators._draws import Draws, fixed_draws, random_draws
+from msbirth.evaluators._importance import Cloud, Estimates, integrate, new_estimates
+from msbirth.evaluators._modes import find_modes
+from msbirth.evaluators._tiles import probe, with_tiles
 from msbirth.evaluators.protocol import Densities
-from msbirth.evaluators.tiles import probe, with_tiles
 from msbirth.models.scan import Scan
 
 _MORE_PROBES = 512
 _BENT = 0.5
 # Tuples in one batch. Batches bound memory, let Ctrl-C through and are shared among threads.
 _BATCH = 1_024
-_particles = between(2, _limits.PARTICLES, whole=True)
+_particles = between(2, limits.PARTICLES, whole=True)
 
 
 class _FromPeaks:
@@ -146,10 +146,10 @@ def _estimate(
 
 def _weighted_particles(scan: Scan, tuples: Ints, count: int, rows: Ints) -> tuple[Floats, Floats]:
     subspace, clouds = scan._subspace, list[Cloud]()
-    if len(rows) * count * len(subspace.mean) > _limits.PARTICLE_NUMBERS:
+    if len(rows) * count * len(subspace.mean) > limits.PARTICLE_NUMBERS:
         raise InputError(
             f"{len(rows)} components of {count} particles are past the limit of "
-            f"{_limits.PARTICLE_NUMBERS:,} numbers; prune the components or use fewer particles"
+            f"{limits.PARTICLE_NUMBERS:,} numbers; prune the components or use fewer particles"
         )
     means = _estimate(
         scan, partial(random_draws, scan, count), math.inf, True, tuples[rows], clouds

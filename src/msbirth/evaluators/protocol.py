@@ -5,7 +5,7 @@ from typing import Protocol, runtime_checkable
 
 import attrs
 
-from msbirth._checks import Floats, Ints
+from msbirth._base.checks import Floats, Ints
 from msbirth.models.scan import Scan
 
 

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from msbirth._checks import Floats, Ints
+from msbirth._base.checks import Floats, Ints
 from msbirth.models.scan import Scan
 
 

@@ -9,9 +9,9 @@ import math
 import attrs
 import numpy as np
 
-from msbirth._checks import Floats, Ints, between
-from msbirth.existence.clusters import arrange
-from msbirth.existence.lattice import sum_hypotheses
+from msbirth._base.checks import Floats, Ints, between
+from msbirth.existence._clusters import arrange
+from msbirth.existence._lattice import sum_hypotheses
 from msbirth.models.scan import Scan
 
 

@@ -2,7 +2,7 @@
 
 from typing import Protocol, runtime_checkable
 
-from msbirth._checks import Floats, Ints
+from msbirth._base.checks import Floats, Ints
 from msbirth.models.scan import Scan
 
 

@@ -11,7 +11,7 @@ from itertools import combinations, product
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
-from msbirth._errors import InputError
+from msbirth._base.errors import InputError
 from msbirth.files.problems import FilePath
 
 _unfinished: set[Path] = set()

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import attrs
 
-from msbirth._errors import InputError
+from msbirth._base.errors import InputError
 
 FilePath: TypeAlias = str | os.PathLike[str]
 

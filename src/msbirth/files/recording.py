@@ -10,15 +10,15 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from msbirth._checks import Floats, Ints
-from msbirth._scene import Scene
-from msbirth.files.consistency import Batch, Consistency
-from msbirth.files.detections import read_detections
-from msbirth.files.grid import SCANS, Grid, SteadyGrid, fit_grid, lateness, nearest_scans
-from msbirth.files.poses import read_poses, unpack_pose
+from msbirth._base.checks import Floats, Ints
+from msbirth._pipeline.scene import Scene
+from msbirth.files._consistency import Batch, Consistency
+from msbirth.files._detections import read_detections
+from msbirth.files._grid import SCANS, Grid, SteadyGrid, fit_grid, lateness, nearest_scans
+from msbirth.files._poses import read_poses, unpack_pose
+from msbirth.files._rows import DETECTION, DID_NOT_LOOK, POSE, Rows, record_type
+from msbirth.files._spool import Spool
 from msbirth.files.problems import FilePath, Place, display_name
-from msbirth.files.rows import DETECTION, DID_NOT_LOOK, POSE, Rows, record_type
-from msbirth.files.spool import Spool
 from msbirth.models.pose import Pose
 
 

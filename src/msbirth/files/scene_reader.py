@@ -3,20 +3,20 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from msbirth import _limits
-from msbirth._checks import require_number
-from msbirth._errors import unknown
-from msbirth._presets import PRESETS
-from msbirth._registry import load_plugin
-from msbirth._scene import Scene
+from msbirth._base import limits
+from msbirth._base.checks import require_number
+from msbirth._base.errors import unknown
+from msbirth._pipeline.presets import PRESETS
+from msbirth._pipeline.scene import Scene
+from msbirth._plugins.registry import load_plugin
+from msbirth.files._sections import Section, read_toml
 from msbirth.files.problems import FilePath
-from msbirth.files.sections import Section, read_toml
 from msbirth.models.motion import ConstantVelocity, LinearMotion
 from msbirth.models.priors import GaussianPrior, UniformPrior
 from msbirth.models.sensor import Sensor, UniformClutter
 
 if TYPE_CHECKING:
-    from msbirth._pipeline import AdaptiveBirth
+    from msbirth._pipeline.birth import AdaptiveBirth
 
 VERSION = 1
 MOTIONS = {"constant-velocity": ConstantVelocity, "linear": LinearMotion}
@@ -38,11 +38,11 @@ def load_scene(path: FilePath) -> Scene:
     scan, birth = root.table("scan", "[scan]"), root.table("birth", "[birth]")
     scan.allow(["period"])
     birth.allow(["rate", "max_existence", "prior"])
-    period = _number(scan, "period", 1 / _limits.MAGNITUDE, _limits.MAGNITUDE)
+    period = _number(scan, "period", 1 / limits.MAGNITUDE, limits.MAGNITUDE)
     ceiling = _number(birth, "max_existence", 0, 1) if "max_existence" in birth.values else 1.0
     return Scene(
         motion=_model(root.table("motion", "[motion]"), MOTIONS, period=period),
-        rate=_number(birth, "rate", 0, _limits.MAGNITUDE),
+        rate=_number(birth, "rate", 0, limits.MAGNITUDE),
         max_existence=ceiling,
         prior=_model(birth.table("prior", "[birth.prior]"), PRIORS),
         sensors=_sensors(root),
@@ -52,7 +52,7 @@ def load_scene(path: FilePath) -> Scene:
 
 def load_birth(path: FilePath, **overrides: Any) -> "AdaptiveBirth":
     """The `AdaptiveBirth` of a scene file. Any argument of the class overrides the file's."""
-    from msbirth._pipeline import AdaptiveBirth
+    from msbirth._pipeline.birth import AdaptiveBirth
 
     return AdaptiveBirth.from_scene(load_scene(path), **overrides)
 
@@ -75,8 +75,8 @@ def _sensors(root: Section) -> tuple[Sensor, ...]:
     tables = root.values.get("sensor")
     if not isinstance(tables, list) or not tables:
         raise root.error("each sensor needs a table [[sensor]], in double brackets")
-    if len(tables) > _limits.SENSORS:
-        raise root.error(f"{len(tables):,} sensors are past the limit of {_limits.SENSORS:,}")
+    if len(tables) > limits.SENSORS:
+        raise root.error(f"{len(tables):,} sensors are past the limit of {limits.SENSORS:,}")
     sensors: dict[str, Sensor] = {}
     for values, start in zip(tables, root.lines_of("sensor"), strict=False):
         name = root.within(values, "[[sensor]]", start).get("name", str)
@@ -90,7 +90,7 @@ def _sensors(root: Section) -> tuple[Sensor, ...]:
 def _sensor(section: Section, name: str) -> Sensor:
     model = section.build(_plugin(section, "models", "model"), _SENSOR_KEYS)
     detection = _number(section, "detection", 0, 1)
-    rate = _number(section, "clutter_rate", 0, _limits.MAGNITUDE)
+    rate = _number(section, "clutter_rate", 0, limits.MAGNITUDE)
     bounds, coverage = section.get("clutter_bounds"), section.get("coverage", default=None)
     section.require_numbers("clutter_bounds")
     section.require_numbers("coverage")

@@ -9,13 +9,13 @@ import attrs
 import numpy as np
 import tomli_w
 
-from msbirth._errors import InputError, blaming
-from msbirth._registry import installed_plugins
-from msbirth._scene import Scene
+from msbirth._base.errors import InputError, blaming
+from msbirth._pipeline.scene import Scene
+from msbirth._plugins.registry import installed_plugins
+from msbirth.files._sections import NONE
 from msbirth.files.output import atomic_output
 from msbirth.files.problems import FilePath
 from msbirth.files.scene_reader import CHOICES, MOTIONS, PRIORS, VERSION
-from msbirth.files.sections import NONE
 from msbirth.models.sensor import Sensor, UniformClutter
 
 

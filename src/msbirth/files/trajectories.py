@@ -6,14 +6,14 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from msbirth._checks import Floats, Ints, require_number
-from msbirth._errors import InputError
-from msbirth._limits import MAGNITUDE
-from msbirth.files.names import from_text
-from msbirth.files.numbers import Numbers
+from msbirth._base.checks import Floats, Ints, require_number
+from msbirth._base.errors import InputError
+from msbirth._base.limits import MAGNITUDE
+from msbirth.files._names import from_text
+from msbirth.files._numbers import Numbers
+from msbirth.files._table import open_table
+from msbirth.files._times import Times
 from msbirth.files.problems import FilePath, Place, quoted
-from msbirth.files.table import open_table
-from msbirth.files.times import Times
 
 Trajectories: TypeAlias = dict[float, dict[str, Floats]]
 """For each time in ascending order, each name's x, y (, z)."""

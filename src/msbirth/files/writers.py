@@ -8,12 +8,12 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msbirth._births import Births
-from msbirth._checks import Floats
-from msbirth._errors import InputError
-from msbirth._scene import Scene
-from msbirth.files.detections import measured_columns
-from msbirth.files.names import as_text
+from msbirth._base.checks import Floats
+from msbirth._base.errors import InputError
+from msbirth._pipeline.births import Births
+from msbirth._pipeline.scene import Scene
+from msbirth.files._detections import measured_columns
+from msbirth.files._names import as_text
 from msbirth.files.output import atomic_output
 from msbirth.files.problems import FilePath
 from msbirth.files.recording import RecordedScan

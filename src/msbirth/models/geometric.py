@@ -10,7 +10,7 @@ from typing import ClassVar, Self
 import attrs
 import numpy as np
 
-from msbirth._checks import (
+from msbirth._base.checks import (
     Floats,
     between,
     frozen,
@@ -19,11 +19,11 @@ from msbirth._checks import (
     require_finite,
     require_shape,
 )
-from msbirth._errors import InputError
-from msbirth._limits import MAGNITUDE
+from msbirth._base.errors import InputError
+from msbirth._base.limits import MAGNITUDE
+from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, RATE, ROW, Rows, measure_states
 from msbirth.models.measurement import GaussianNoise
 from msbirth.models.pose import Pose, copy_with
-from msbirth.models.rows import BEARING, DISTANCE, ELEVATION, RATE, ROW, Rows, measure_states
 
 _VECTORS = ("position", "velocity", "reference", "reference_velocity")
 _QUANTITIES = {

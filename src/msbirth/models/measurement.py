@@ -6,8 +6,8 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from msbirth._checks import Floats, covariance_from, frozen, frozen_or_none, require_finite
-from msbirth._errors import InputError
+from msbirth._base.checks import Floats, covariance_from, frozen, frozen_or_none, require_finite
+from msbirth._base.errors import InputError
 
 
 @attrs.frozen(eq=False, kw_only=True)

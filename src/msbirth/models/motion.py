@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 
-from msbirth import _checks as checks
-from msbirth._checks import Floats
-from msbirth._errors import InputError, blaming
-from msbirth._limits import MAGNITUDE
+from msbirth._base import checks
+from msbirth._base.checks import Floats
+from msbirth._base.errors import InputError, blaming
+from msbirth._base.limits import MAGNITUDE
 
 
 @attrs.frozen(kw_only=True)

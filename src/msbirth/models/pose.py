@@ -7,8 +7,8 @@ from typing import TypeVar
 import attrs
 from numpy.typing import ArrayLike
 
-from msbirth._checks import Floats, frozen, frozen_or_none, require_finite, require_shape
-from msbirth._errors import InputError
+from msbirth._base.checks import Floats, frozen, frozen_or_none, require_finite, require_shape
+from msbirth._base.errors import InputError
 
 Model = TypeVar("Model")
 

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msbirth import _checks as checks
-from msbirth._checks import Floats
-from msbirth._errors import InputError, blaming
+from msbirth._base import checks
+from msbirth._base.checks import Floats
+from msbirth._base.errors import InputError, blaming
 
 
 def log_normal(states: Floats, mean: Floats, covariance: Floats) -> Floats:

@@ -6,7 +6,7 @@ x, vx, y, vy (, z, vz), then anything else.
 
 from typing import Protocol, runtime_checkable
 
-from msbirth._checks import Floats
+from msbirth._base.checks import Floats
 
 
 @runtime_checkable

@@ -9,13 +9,13 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msbirth._checks import Floats, Ints
-from msbirth._errors import InputError
+from msbirth._base.checks import Floats, Ints
+from msbirth._base.errors import InputError
+from msbirth._tables.rig import Rig
+from msbirth._tables.subspace import Subspace
+from msbirth._tables.tables import Tables, tabulate
 from msbirth.models.protocols import BirthPrior, Motion
-from msbirth.models.rig import Rig
 from msbirth.models.sensor import Sensor
-from msbirth.models.subspace import Subspace
-from msbirth.models.tables import Tables, tabulate
 
 
 def random_stream(seed: int, scan: int, purpose: str) -> np.random.Generator:

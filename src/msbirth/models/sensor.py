@@ -8,14 +8,14 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msbirth import _checks as checks
-from msbirth._checks import Floats
-from msbirth._errors import InputError, blaming
+from msbirth._base import checks
+from msbirth._base.checks import Floats
+from msbirth._base.errors import InputError, blaming
+from msbirth.models._rows import Rows, measure_states
 from msbirth.models.geometric import Sited
 from msbirth.models.measurement import Linear, Position
 from msbirth.models.pose import Pose, as_pose, copy_with
 from msbirth.models.protocols import Clutter, Detection, MeasurementModel
-from msbirth.models.rows import Rows, measure_states
 
 _DIFFERENCE_STEP = 1e-6
 

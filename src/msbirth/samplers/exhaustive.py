@@ -5,8 +5,8 @@ import math
 import attrs
 import numpy as np
 
-from msbirth._checks import Ints, between
-from msbirth._errors import InputError
+from msbirth._base.checks import Ints, between
+from msbirth._base.errors import InputError
 from msbirth.evaluators.protocol import Evaluator
 from msbirth.samplers.protocol import Sample
 from msbirth.samplers.space import TupleSpace

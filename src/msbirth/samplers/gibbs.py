@@ -10,14 +10,14 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msbirth import _limits
-from msbirth._checks import Floats, Ints, between, require_number
-from msbirth._errors import InputError
-from msbirth._jit import kernel
-from msbirth.evaluators.checked import Checked
+from msbirth._base import limits
+from msbirth._base.checks import Floats, Ints, between, require_number
+from msbirth._base.errors import InputError
+from msbirth._compile.jit import kernel
+from msbirth.evaluators._checked import Checked
 from msbirth.evaluators.gaussian import Gaussian
 from msbirth.evaluators.protocol import Evaluator
-from msbirth.samplers.gibbs_linear import linear_conditional, run_linear_chains
+from msbirth.samplers._gibbs_linear import linear_conditional, run_linear_chains
 from msbirth.samplers.protocol import Sample
 from msbirth.samplers.space import Restriction, TupleSpace, may_join
 
@@ -78,10 +78,10 @@ class Gibbs:
         return probabilities
 
     def _require_few_steps(self, sensors: int) -> None:
-        if self.chains * self.sweeps * sensors > _limits.GIBBS_STEPS:
+        if self.chains * self.sweeps * sensors > limits.GIBBS_STEPS:
             raise InputError(
                 f"{self.chains} chains of {self.sweeps} sweeps are past the limit of "
-                f"{_limits.GIBBS_STEPS:,} steps (chains × sweeps × sensors)"
+                f"{limits.GIBBS_STEPS:,} steps (chains × sweeps × sensors)"
             )
 
 

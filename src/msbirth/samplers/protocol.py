@@ -4,7 +4,7 @@ from typing import Protocol, runtime_checkable
 
 import attrs
 
-from msbirth._checks import Ints
+from msbirth._base.checks import Ints
 from msbirth.evaluators.protocol import Evaluator
 from msbirth.samplers.space import TupleSpace
 

@@ -10,17 +10,17 @@
 import attrs
 import numpy as np
 
-from msbirth._checks import Ints, between
-from msbirth.evaluators.modes import find_modes
+from msbirth._base.checks import Ints, between
+from msbirth.evaluators._modes import find_modes
 from msbirth.evaluators.protocol import Evaluator
+from msbirth.samplers._search import seeds
+from msbirth.samplers._search.alternatives import MOST_VARIANTS, keep_alternatives
+from msbirth.samplers._search.growth import DECISIVE, NOBODY, grow_seeds
+from msbirth.samplers._search.hypothesis import Hypothesis, new_hypothesis, pack, regrow, walk
+from msbirth.samplers._search.pool import CANDIDATE, COUNT, TARGET, WAS_CUT, new_pool
+from msbirth.samplers._search.surrogate import anchored, new_search
 from msbirth.samplers.exhaustive import Exhaustive, count_tuples
 from msbirth.samplers.protocol import Sample
-from msbirth.samplers.search import seeds
-from msbirth.samplers.search.alternatives import MOST_VARIANTS, keep_alternatives
-from msbirth.samplers.search.growth import DECISIVE, NOBODY, grow_seeds
-from msbirth.samplers.search.hypothesis import Hypothesis, new_hypothesis, pack, regrow, walk
-from msbirth.samplers.search.pool import CANDIDATE, COUNT, TARGET, WAS_CUT, new_pool
-from msbirth.samplers.search.surrogate import anchored, new_search
 from msbirth.samplers.space import TupleSpace
 
 # Bounds on work, each a fixed part and a part for each measurement.

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from msbirth._by_reference import by_reference
-from msbirth._checks import Bools, Ints
-from msbirth._hashing import new_table, place_of
-from msbirth._jit import inline, kernel, routine
+from msbirth._base.checks import Bools, Ints
+from msbirth._compile.by_reference import by_reference
+from msbirth._compile.hashing import new_table, place_of
+from msbirth._compile.jit import inline, kernel, routine
 from msbirth.models.scan import Scan
 
 

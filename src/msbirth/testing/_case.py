@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 import msbirth
-from msbirth._checks import Floats, frozen_or_none
+from msbirth._base.checks import Floats, frozen_or_none
 
 Entries = tuple[int, ...]
 Arrays = tuple[Floats | None, ...]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import msbirth
-from msbirth._hooks import Stages
+from msbirth._plugins.hooks import Stages
 from msbirth.testing import _variants as variants
 from msbirth.testing._case import Case, Entries
 from msbirth.testing._check import Unproven, Violation, attempt, holds, require

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 import msbirth
-from msbirth._checks import Floats
+from msbirth._base.checks import Floats
 from msbirth.testing import _oracle as oracle
 from msbirth.testing import _variants as variants
 from msbirth.testing._case import Case, Entries

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 import msbirth
-from msbirth.models.intake import PerSensor
+from msbirth._pipeline.intake import PerSensor
 from msbirth.testing._stand_ins import as_array, as_tuples
 
 

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 import msbirth
-from msbirth._checks import Floats
+from msbirth._base.checks import Floats
 from msbirth.testing._case import Case
 from msbirth.testing._check import Subject, Unproven, holds, require
 from msbirth.testing._evaluator import QUADRATURE, SAMPLING, require_agreement, trusted

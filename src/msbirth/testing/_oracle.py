@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtri
 
 import msbirth
-from msbirth._checks import Floats
+from msbirth._base.checks import Floats
 from msbirth.testing._case import Case, Entries
 
 FLOOR = 1e-100

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import msbirth
-from msbirth._checks import Floats
+from msbirth._base.checks import Floats
 from msbirth.testing._case import Case
 
 EXTENTS = (1000.0, 100.0, 10.0, 1.0, 1e4, 1e5, 0.1, 0.01)

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import msbirth
-from msbirth._checks import Bools, Floats, Ints
+from msbirth._base.checks import Bools, Floats, Ints
 from msbirth.testing._case import Entries
 
 

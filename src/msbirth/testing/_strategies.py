@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hypothesis import strategies as st
 
-from msbirth._errors import unknown
+from msbirth._base.errors import unknown
 from msbirth.testing._case import Case
 from msbirth.testing._simulate import EXTENTS, LINEAR, MODELS, Layout, simulate
 

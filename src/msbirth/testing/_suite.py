@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import msbirth
-from msbirth._checks import require_number
-from msbirth._errors import InputError, PluginError, unknown
+from msbirth._base.checks import require_number
+from msbirth._base.errors import InputError, PluginError, unknown
 from msbirth.testing import _enhancement, _evaluator, _model
 from msbirth.testing._case import Case
 from msbirth.testing._check import Check, Violation

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import msbirth
-from msbirth._checks import Floats
+from msbirth._base.checks import Floats
 from msbirth.testing._case import Arrays, Case, Entries
 from msbirth.testing._stand_ins import as_array, as_tuples
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msbirth._checks import Floats, Ints
-from msbirth._jit import kernel, routine
+from msbirth._base.checks import Floats, Ints
+from msbirth._compile.jit import kernel, routine
 
 _ITERATIONS = 30
 _TOLERANCE = 1e-3

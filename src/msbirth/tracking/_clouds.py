@@ -13,8 +13,8 @@ import attrs
 import numpy as np
 
 from msbirth import Births, Sensor
-from msbirth._checks import Bools, Floats, Ints
-from msbirth._jit import kernel
+from msbirth._base.checks import Bools, Floats, Ints
+from msbirth._compile.jit import kernel
 from msbirth.tracking._association import Beliefs, Evidence, associate
 from msbirth.tracking._look import GATE, Look
 from msbirth.tracking._states import root

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from msbirth import Births, Sensor
-from msbirth._checks import Bools, Floats
+from msbirth._base.checks import Bools, Floats
 from msbirth.tracking import _kalman as kalman
 from msbirth.tracking._association import Beliefs, Evidence, associate
 from msbirth.tracking._look import Look

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msbirth._checks import Floats, Ints
-from msbirth._jit import kernel, routine
+from msbirth._base.checks import Floats, Ints
+from msbirth._compile.jit import kernel, routine
 from msbirth.tracking._look import GATE, Look
 
 # Stops rounding from taking more out of a covariance than it holds.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msbirth import Motion, Scan, Sensor, UniformClutter
-from msbirth._checks import Floats, Ints
+from msbirth._base.checks import Floats, Ints
 
 GATE = 50.0
 """A squared Mahalanobis distance. A true 4-D measurement lies beyond it once in 10⁹."""

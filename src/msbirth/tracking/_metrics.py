@@ -16,7 +16,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from msbirth import InputError
-from msbirth._checks import Floats, numbers, require_finite, require_number
+from msbirth._base.checks import Floats, numbers, require_finite, require_number
 
 Positions = Mapping[Any, ArrayLike]
 """The targets of one scan: each one's position, by its id."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from msbirth import Births
-from msbirth._checks import Floats
+from msbirth._base.checks import Floats
 
 
 def pooled_moments(births: Births, chosen: Births) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from msbirth import Evaluator, Scan
-from msbirth._checks import Bools, Floats
+from msbirth._base.checks import Bools, Floats
 from msbirth.tracking._association import Heard
 
 # Two tracks that share one target's detections settle at an existence in this range.

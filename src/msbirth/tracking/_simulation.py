@@ -16,7 +16,7 @@ from msbirth import (
     UniformClutter,
     UniformPrior,
 )
-from msbirth._checks import Floats, between, require_number
+from msbirth._base.checks import Floats, between, require_number
 from msbirth.tracking._states import position, root
 
 _BIRTH_INTERVAL = 5

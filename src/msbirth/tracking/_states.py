@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msbirth._checks import Floats
+from msbirth._base.checks import Floats
 
 
 def position(states: Floats) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from msbirth import AdaptiveBirth, Births
-from msbirth._checks import Floats
+from msbirth._base.checks import Floats
 from msbirth.tracking._metrics import ospa2
 from msbirth.tracking._simulation import simulate
 from msbirth.tracking._tracker import Tracker

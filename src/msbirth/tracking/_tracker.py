@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from msbirth import AdaptiveBirth, Births, InputError, Motion, Normalized, Scan
-from msbirth._checks import Floats, Ints, require_number
+from msbirth._base.checks import Floats, Ints, require_number
 from msbirth.tracking._association import Heard, reconsider
 from msbirth.tracking._clouds import Clouds
 from msbirth.tracking._gaussians import Gaussians

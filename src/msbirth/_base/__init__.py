@@ -1,0 +1,1 @@
+"""What every other folder may use: errors, checks, limits, the state's layout, small algebra."""

@@ -1,0 +1,1 @@
+"""`AdaptiveBirth`, and the stages that one scan goes through."""

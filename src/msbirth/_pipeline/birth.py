@@ -1,0 +1,225 @@
+"""`AdaptiveBirth`: models and a choice of algorithm, called once a scan."""
+
+from collections.abc import Mapping, Sequence
+from time import perf_counter
+from typing import Any, Self, TypeVar
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from msbirth._base.checks import Floats, require_number
+from msbirth._base.errors import InputError, PluginError, unknown
+from msbirth._base.limits import MAGNITUDE
+from msbirth._pipeline.births import Births, Report
+from msbirth._pipeline.intake import PerSensor, Poses, take_in
+from msbirth._pipeline.presets import PRESETS
+from msbirth._pipeline.scene import Scene
+from msbirth._pipeline.stages import Run
+from msbirth._plugins.dispatch import Hooks
+from msbirth._plugins.hooks import Enhancement
+from msbirth._plugins.registry import load_plugin
+from msbirth._tables.rig import Rig
+from msbirth.evaluators._checked import Checked, require_service
+from msbirth.evaluators.gaussian import Gaussian
+from msbirth.evaluators.nonlinear import Hybrid
+from msbirth.evaluators.protocol import Evaluator
+from msbirth.existence.protocol import ExistenceRule
+from msbirth.models.protocols import BirthPrior, Motion
+from msbirth.models.scan import Scan
+from msbirth.models.sensor import Sensor
+from msbirth.samplers.protocol import Sampler
+from msbirth.samplers.space import TupleSpace
+
+Part = TypeVar("Part")
+
+
+@attrs.frozen(eq=False, init=False)
+class AdaptiveBirth:
+    """Finds the new targets in one scan of several sensors.
+
+    A call depends on its arguments and the seed alone. One instance can be pickled, and called
+    from several threads.
+
+    Args:
+        sensors: In the order in which each call gives their measurements.
+        prior: p_B, the density of a new target's state.
+        motion: Needed to predict births and for measurements that carry their own time.
+        rate: λ_B, the expected number of births a scan.
+        max_existence: r_max, a ceiling on every component's existence.
+        preset: "default", "paper" or "paper-baseline". It fills in the four choices below.
+        seed: With the scan's number, it fixes every random draw.
+        evaluator: A name or an object, in place of the preset's.
+        sampler: Likewise.
+        existence: Likewise.
+        enhancements: Names or objects, in place of all the preset's. A name takes the preset's
+            settings where it has any.
+    """
+
+    sensors: tuple[Sensor, ...]
+    prior: BirthPrior
+    motion: Motion | None
+    rate: float
+    max_existence: float
+    seed: int
+    evaluator: Evaluator
+    sampler: Sampler
+    existence: ExistenceRule
+    enhancements: tuple[Enhancement, ...]
+    _rig: Rig = attrs.field(init=False, repr=False)
+    _hooks: Hooks = attrs.field(init=False, repr=False)
+
+    def __init__(
+        self,
+        sensors: Sequence[Sensor],
+        prior: BirthPrior,
+        motion: Motion | None = None,
+        *,
+        rate: float,
+        max_existence: float = 1.0,
+        preset: str = "default",
+        seed: int = 0,
+        evaluator: Evaluator | str | None = None,
+        sampler: Sampler | str | None = None,
+        existence: ExistenceRule | str | None = None,
+        enhancements: Sequence[Enhancement | str] | None = None,
+    ) -> None:
+        require_number(rate, 0, MAGNITUDE, "birth rate")
+        require_number(max_existence, 0, 1, "max_existence")
+        require_number(seed, 0, np.inf, "seed", whole=True)
+        if preset not in PRESETS:
+            raise unknown("preset", preset, PRESETS)
+        if isinstance(enhancements, str):
+            raise InputError(f"enhancements must be a list, such as [{enhancements!r}]")
+        chosen, rig = PRESETS[preset], Rig.checked(sensors, prior, motion)
+        fastest = Hybrid() if rig.obstacle_to_closed_form else Gaussian()
+        self.__attrs_init__(
+            rig.sensors,
+            prior,
+            motion,
+            float(rate),
+            float(max_existence),
+            int(seed),
+            _part("evaluators", Evaluator, evaluator or chosen.evaluator or fastest),
+            _part("samplers", Sampler, sampler or chosen.sampler),
+            _part("existence", ExistenceRule, existence or chosen.existence),
+            tuple(
+                _part("enhancements", Enhancement, given, chosen.settings)
+                for given in (chosen.enhancements if enhancements is None else enhancements)
+            ),
+        )
+        object.__setattr__(self, "_rig", rig)
+        object.__setattr__(self, "_hooks", Hooks(self.enhancements))
+        require_service(self.evaluator, self.prepare([None] * len(self.sensors)))
+
+    @classmethod
+    def from_scene(cls, scene: Scene, preset: str | None = None, **overrides: Any) -> Self:
+        """From a loaded scene. Any argument of the class overrides the scene's, unless None."""
+        overrides = {"preset": preset, **overrides}
+        given = {name: value for name, value in overrides.items() if value is not None}
+        return cls(**attrs.asdict(scene, recurse=False) | given)
+
+    def __call__(
+        self,
+        measurements: PerSensor,
+        association: PerSensor | None = None,
+        scan: int = 0,
+        poses: Poses | None = None,
+        *,
+        offsets: PerSensor | None = None,
+        noise: PerSensor | None = None,
+    ) -> Births:
+        """The births of one scan. Each list has one item a sensor, or is a dict by sensor name.
+
+        Args:
+            measurements: (m, d) arrays in each sensor's units. An empty one means that the sensor
+                saw nothing; None, that it did not look.
+            association: r_A, the (m,) probabilities that the measurements belong to known tracks.
+            scan: The scan's number, for labels and random draws.
+            poses: Where the sensors that move are.
+            offsets: Each measurement's own time minus the scan's, (m,) or one for all.
+            noise: Each measurement's own covariance, (m, d, d) or one (d, d) for all.
+        """
+        began = perf_counter()
+        prepared = self.prepare(
+            measurements, association, scan, poses, offsets=offsets, noise=noise
+        )
+        run = Run(self._hooks, prepared, self.evaluator)
+        sample = run.sample(self.sampler, run.restrict())
+        weighed, approximated = run.weigh(self.existence, sample.tuples, self.max_existence)
+        survivors = run.filter(weighed)
+        densities = run.build(survivors.tuples)
+        return Births(
+            tuples=survivors.tuples,
+            existence=survivors.existence,
+            log_psi=survivors.log_psi,
+            means=densities.means,
+            covariances=densities.covariances,
+            scan=prepared.number,
+            report=Report(
+                evaluations=run.evaluations,
+                sampled=len(weighed.tuples),
+                approximated=sample.approximated or approximated,
+                stages=run.stages(),
+                seconds=perf_counter() - began,
+            ),
+            motion=self.motion,
+            max_existence=self.max_existence,
+            seed=self.seed,
+            draw=densities.draw,
+        )
+
+    def log_psi(self, measurements: PerSensor, tuples: ArrayLike, **context: Any) -> Floats:
+        """(n,) values of log ψ̄, with no enhancement applied. `context` is as for a call."""
+        scan = self.prepare(measurements, **context)
+        return Checked(self.evaluator).log_psi(scan, scan._checked(tuples))
+
+    def prepare(
+        self,
+        measurements: PerSensor,
+        association: PerSensor | None = None,
+        scan: int = 0,
+        poses: Poses | None = None,
+        *,
+        offsets: PerSensor | None = None,
+        noise: PerSensor | None = None,
+    ) -> Scan:
+        """The checked `Scan` that a call with these arguments gives to its plugins."""
+        require_number(scan, 0, np.inf, "scan", whole=True)
+        return take_in(
+            self._rig,
+            measurements,
+            association=association,
+            poses=poses,
+            offsets=offsets,
+            noise=noise,
+            rate=self.rate,
+            number=int(scan),
+            seed=self.seed,
+        )
+
+    def space(self, scan: Scan) -> TupleSpace:
+        """The tuples of a prepared scan that the enhancements leave to the sampler."""
+        return Run(self._hooks, scan, self.evaluator).restrict()
+
+    def warm_up(self, poses: Poses | None = None) -> None:
+        """Compile or load every kernel that a scan can need, so that no real scan waits."""
+        from msbirth._pipeline.warm_up import warm_up
+
+        warm_up(self, poses)
+
+
+def _part(
+    kind: str, protocol: Any, given: Part | str, settings: Mapping[str, Any] | None = None
+) -> Part:
+    """The object for one of the choices, which may be given by name."""
+    part: Any = given
+    if isinstance(given, str):
+        factory = load_plugin(kind, given)
+        try:
+            part = factory(**(settings or {}).get(given, {}))
+        except TypeError as error:
+            raise PluginError(f"plugin {given!r} needs settings: {error}") from error
+    if isinstance(part, type) or not isinstance(part, protocol):
+        raise PluginError(f"{given!r} is not an instance of msbirth.{protocol.__name__}")
+    return part  # type: ignore[no-any-return]

@@ -1,0 +1,175 @@
+"""The result of a scan: a labeled multi-Bernoulli density, and a report of how it came about."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Self
+
+import attrs
+import numpy as np
+
+from msbirth._base import limits
+from msbirth._base.checks import Floats, Ints, require_number
+from msbirth._base.errors import InputError
+from msbirth.existence._disjoint import merge_overlapping
+from msbirth.models.protocols import Motion
+from msbirth.models.scan import random_stream
+
+_GAUSSIAN_PARTICLES = 1_000
+
+
+@attrs.frozen
+class Stage:
+    """One step of a scan, or one enhancement's part in it."""
+
+    name: str
+    """An enhancement's name, or "sample", "weigh" or "build"."""
+    seconds: float
+    removed: int = 0
+    """How many of `unit` it removed, or saved from being computed."""
+    unit: str = ""
+    """"measurements", "pairs", "evaluations", "tuples" or "components"."""
+
+
+@attrs.frozen
+class Report:
+    """What a scan cost, and what each stage removed."""
+
+    evaluations: int
+    """Values of ψ̄ that the evaluator gave. Hits in a plugin's cache are not counted."""
+    sampled: int
+    """Distinct tuples weighed, without the all-missed one."""
+    approximated: bool
+    """Whether a bound on work cut the search or the existence rule short."""
+    seconds: float
+    stages: tuple[Stage, ...]
+
+    def __str__(self) -> str:
+        lines = [
+            f"{stage.name:<14}{1e3 * stage.seconds:9.3f} ms"
+            + (f"  saved {stage.removed} {stage.unit}" if stage.unit else "")
+            for stage in self.stages
+        ]
+        summary = f"{self.sampled} tuples, {self.evaluations} evaluations"
+        summary += ", approximated" if self.approximated else ""
+        return "\n".join([*lines, f"{'total':<14}{1e3 * self.seconds:9.3f} ms  {summary}"])
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Births:
+    """n Bernoulli components, the most likely first. Several may describe one target."""
+
+    tuples: Ints
+    """(n, sensors): 0 is a miss, j is row j - 1 of that sensor's input."""
+    existence: Floats
+    """(n,)"""
+    log_psi: Floats
+    """(n,) values of log ψ̄."""
+    means: Floats
+    """(n, state) at the time of the scan."""
+    covariances: Floats
+    """(n, state, state)"""
+    scan: int
+    """The scan's number."""
+    report: Report
+    _motion: Motion | None = attrs.field(repr=False)
+    _max_existence: float = attrs.field(repr=False)
+    _seed: int = attrs.field(repr=False)
+    _draw: Callable[[Ints], tuple[Floats, Floats]] | None = attrs.field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.existence)
+
+    @property
+    def labels(self) -> list[tuple[int, tuple[int, ...]]]:
+        """(scan + 1, J) for each component: unique over a whole run."""
+        return [(self.scan + 1, tuple(row)) for row in self.tuples.tolist()]
+
+    def particles(self, count: int | None = None) -> tuple[Floats, Floats]:
+        """(n, count, state) states, and (n, count) weights whose rows sum to 1.
+
+        Without `count`, the evaluator's own weighted particles, or 1,000 draws from each Gaussian
+        if it has none. With it, that many of equal weight.
+        """
+        size, dimension = self.means.shape
+        wanted = _GAUSSIAN_PARTICLES if count is None else count
+        require_number(wanted, 1, limits.PARTICLES, "the number of particles", whole=True)
+        if size * wanted * dimension > limits.PARTICLE_NUMBERS:
+            raise InputError(
+                f"{size} components of {wanted} particles are past the limit of "
+                f"{limits.PARTICLE_NUMBERS:,} numbers; prune the components or ask for fewer"
+            )
+        generator = random_stream(self._seed, self.scan, "particles")
+        even = np.full((size, wanted), 1 / wanted)
+        if self._draw is None or not size:
+            noise = generator.standard_normal((size, wanted, dimension))
+            return self.means[:, None] + noise @ _root(self.covariances), even
+        states, weights = self._draw(np.arange(size))
+        if count is None:
+            return states, weights
+        marks = (np.arange(count) + generator.random()) / count
+        picks = [np.searchsorted(np.cumsum(row)[:-1], marks, side="right") for row in weights]
+        return np.take_along_axis(states, np.array(picks)[:, :, None], axis=1), even
+
+    def predict(self, elapsed: float | None = None) -> Self:
+        """The same components `elapsed` later: by default, at the next scan.
+
+        Existence stays as it is, for these are the births of that scan and not survivors.
+        """
+        if self._motion is None:
+            raise InputError("predicting needs a motion: give AdaptiveBirth(motion=...)")
+        elapsed = self._motion.period if elapsed is None else elapsed
+        matrix, noise = self._motion.transition(elapsed)
+        return attrs.evolve(
+            self,
+            means=self.means @ matrix.T,
+            covariances=matrix @ self.covariances @ matrix.T + noise,
+            seed=self._seed + 1,  # a second prediction must not add the same noise again
+            draw=self._draw and partial(_moved, self._draw, matrix, noise, self._seed, self.scan),
+        )
+
+    def disjoint(self, threshold: float = 0.5) -> Self:
+        """One component for each target, no two sharing a measurement.
+
+        Each is the likeliest tuple of its target, with the total existence of that target's
+        tuples, up to r_max. Those whose total is below `threshold` are left out.
+        """
+        require_number(threshold, 0, 1, "threshold")
+        totals = np.minimum(merge_overlapping(self.tuples, self.existence), self._max_existence)
+        rows = np.flatnonzero((totals > 0) & (totals >= threshold))
+        rows = rows[np.argsort(-totals[rows], kind="stable")]
+        return attrs.evolve(
+            self,
+            tuples=self.tuples[rows],
+            existence=totals[rows],
+            log_psi=self.log_psi[rows],
+            means=self.means[rows],
+            covariances=self.covariances[rows],
+            draw=self._draw and partial(_chosen, self._draw, rows),
+        )
+
+
+def _root(covariances: Floats) -> Floats:
+    """S with SᵀS = covariance, for singular ones too, whatever the units of the entries."""
+    spread = np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))[..., None, :]
+    divisor = np.where(spread > 0, spread, 1.0)
+    values, vectors = np.linalg.eigh(covariances / divisor / divisor.swapaxes(-1, -2))
+    return np.asarray(np.sqrt(values.clip(0))[..., None] * vectors.swapaxes(-1, -2) * spread)
+
+
+def _chosen(
+    draw: Callable[[Ints], tuple[Floats, Floats]], chosen: Ints, rows: Ints
+) -> tuple[Floats, Floats]:
+    return draw(chosen[rows])
+
+
+def _moved(
+    draw: Callable[[Ints], tuple[Floats, Floats]],
+    matrix: Floats,
+    noise: Floats,
+    seed: int,
+    scan: int,
+    rows: Ints,
+) -> tuple[Floats, Floats]:
+    states, weights = draw(rows)
+    kicks = random_stream(seed, scan, "motion").standard_normal(states.shape) @ _root(noise)
+    return states @ matrix.T + kicks, weights

@@ -1,0 +1,1 @@
+"""A scan as the kernels read it: `tables_of(scan)`. The `Scan` knows nothing of it."""

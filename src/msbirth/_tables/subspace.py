@@ -1,0 +1,98 @@
+"""The part of the state that a scan says something about. Kernels work on that part alone."""
+
+import math
+from collections.abc import Iterable
+from typing import Self
+
+import attrs
+import numpy as np
+
+from msbirth._base.checks import Floats, Ints
+from msbirth.models.priors import GaussianPrior, UniformPrior
+from msbirth.models.protocols import BirthPrior
+
+_POSITIONS = (0, 2, 4)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Subspace:
+    """The k observed entries of the state, positions first. The rest follow by regression."""
+
+    indices: Ints
+    positions: int
+    """How many of them are positions; all count as such if none is."""
+    mean: Floats
+    """(state,) the prior's."""
+    spread: Floats
+    """(k,) the prior's standard deviations."""
+    box: Floats
+    """(2, k) the low and high ends of the prior's support."""
+    guide: Floats
+    """The Gaussian with the prior's moments, as a fit (see `evaluators.fit`)."""
+    whitener: Floats
+    """(k, k): within the box, the log prior is `log_scale` - |whitener (y - mean)|² / 2."""
+    log_scale: float
+    is_foreign: bool
+    """Whether the prior is a user's own, so that its `log_density` must be added to that."""
+    gain: Floats
+    """(state, k) from the observed part's deviation to the whole state's."""
+    leftover: Floats
+    """(state, state - k) a square root of the covariance that remains."""
+
+    @classmethod
+    def of(cls, prior: BirthPrior, observed: Iterable[int]) -> Self:
+        mean = np.array(prior.mean, np.float64)
+        is_foreign = type(prior) not in (GaussianPrior, UniformPrior)
+        wanted = range(len(mean)) if is_foreign else {*observed} or {0}
+        indices = sorted(wanted, key=lambda index: (index not in _POSITIONS, index))
+        size = len(indices)
+        order = indices + [index for index in range(len(mean)) if index not in indices]
+        root = np.empty((len(mean), len(mean)))
+        root[order] = np.linalg.cholesky(np.asarray(prior.covariance)[np.ix_(order, order)])
+        whitener = np.tril(np.linalg.inv(root[indices, :size]))
+        gain = root[:, :size] @ whitener
+        gain[indices] = np.eye(size)
+        guide = _as_fit(whitener)
+        box = np.repeat([[-np.inf], [np.inf]], size, axis=1)
+        log_scales = np.log(np.diagonal(whitener)) - 0.5 * math.log(math.tau)
+        positions = sum(index in _POSITIONS for index in indices)
+        if is_foreign:
+            whitener[:], log_scales[:] = 0, 0
+        elif isinstance(prior, UniformPrior):
+            box[:, :positions] = prior.region[[index // 2 for index in indices[:positions]]].T
+            whitener[:positions] = 0
+            log_scales[:positions] = -np.log(box[1, :positions] - box[0, :positions])
+        return cls(
+            indices=np.array(indices),
+            positions=positions or size,
+            mean=mean,
+            spread=np.sqrt(np.diagonal(prior.covariance))[indices],
+            box=box,
+            guide=guide,
+            whitener=whitener,
+            log_scale=float(log_scales.sum()),
+            is_foreign=is_foreign,
+            gain=gain,
+            leftover=root[:, size:],
+        )
+
+    def states(self, points: Floats) -> Floats:
+        """The (..., state) expected states, given (..., k) observed parts."""
+        if points.ndim == 2:  # row by row, so that no bit of a state depends on its batch
+            return self.states(points[:, None])[:, 0]
+        states: Floats = self.mean + (points - self.mean[self.indices]) @ self.gain.T
+        states[..., self.indices] = points
+        return states
+
+    def covariances(self, observed: Floats) -> Floats:
+        """The (n, state, state) covariances, given those of the observed parts."""
+        whole = self.gain @ observed @ self.gain.T + self.leftover @ self.leftover.T
+        return np.asarray(0.5 * (whole + whole.swapaxes(1, 2)))
+
+
+def _as_fit(whitener: Floats) -> Floats:
+    upper = np.linalg.qr(whitener, mode="r")
+    diagonal = np.diagonal(upper)
+    fit = np.zeros((len(upper) + 1, len(upper) + 1))
+    fit[:-1, :-1] = np.triu(upper / diagonal[:, None], 1) + np.diag(diagonal**2)
+    return fit

@@ -1,0 +1,76 @@
+"""The arguments, options and ways of talking that commands share."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+
+import click
+
+from msbirth._pipeline.presets import PRESETS
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class _File(click.Path):
+    """A path that is held against the command's others, so that no input is overwritten."""
+
+    def __init__(self, role: str) -> None:
+        super().__init__(readable=False, path_type=Path)
+        self.name, self._role = "file", role
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        path = super().convert(value, param, ctx)
+        if ctx is not None and not ctx.resilient_parsing:
+            from msbirth.files import protect_inputs
+
+            seen = ctx.meta.setdefault(__name__, {"inputs": {}, "outputs": {}})
+            seen[self._role][param] = path
+            protect_inputs(seen["inputs"].values(), seen["outputs"].values())
+        return path
+
+
+INPUT, OUTPUT = _File("inputs"), _File("outputs")
+
+
+def recording(command: Command) -> Command:
+    """SCENE DETECTIONS [--poses FILE]"""
+    poses = click.option("--poses", type=INPUT, help="Where the sensors that move are.")
+    scene, detections = (click.argument(name, type=INPUT) for name in ("scene", "detections"))
+    return scene(detections(poses(command)))
+
+
+def algorithm(command: Command) -> Command:
+    """[--preset NAME] [--seed N], each None unless given, so that the scene's choice stands."""
+    preset = click.option(
+        "--preset", type=click.Choice(list(PRESETS)), help="In place of the scene's preset."
+    )
+    seed = click.option(
+        "--seed", type=click.IntRange(min=0), metavar="N", help="In place of the scene's seed."
+    )
+    return preset(seed(command))
+
+
+def output(default: str) -> Callable[[Command], Command]:
+    """[-o FILE]"""
+    text = "The file to write, or - for standard output."
+    return click.option(
+        "-o", "--output", type=OUTPUT, default=default, show_default=True, help=text
+    )
+
+
+def progress(total: int | None, unit: str) -> "tqdm[NoReturn]":
+    """A bar on standard error, if that is a terminal and the work takes a while."""
+    from tqdm import tqdm
+
+    return tqdm(total=total, unit=unit, file=sys.stderr, disable=None, leave=False, delay=0.5)
+
+
+def say(text: str, output: Path | None = None) -> None:
+    """Print a summary, on standard error if the command's `output` takes standard output."""
+    from msbirth.files.output import is_standard_output
+
+    click.echo(text, err=output is not None and is_standard_output(output))

@@ -1,0 +1,128 @@
+"""Where to start looking for the state behind a tuple."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from msbirth._base.checks import Floats, Ints
+from msbirth._compile.jit import kernel, routine
+from msbirth._tables.subspace import Subspace
+from msbirth._tables.tables import LINEAR, SITED, Tables
+from msbirth.evaluators._fit import absorb, absorb_linear, copy_fit, solve
+from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, Rows
+from msbirth.models.scan import Scan
+
+DIVERGING, OPEN, FIXED = range(3)
+# A position is fixed once the measurements hold this many times the prior's information.
+_FIXING = 16.0
+
+
+def guess(scan: Scan, tuples: Ints) -> tuple[Floats, Ints]:
+    """A point for each tuple from its linear sensors and lines of sight, and how far to trust it.
+
+    FIXED: the one mode is near. OPEN: it may be anywhere. DIVERGING: lines meet behind a sensor.
+    """
+    tables = scan._tables
+    points, verdicts = np.empty((len(tuples), len(tables.origin))), np.empty(len(tuples), np.int64)
+    _guess(
+        tables, tuples, np.empty_like(tables.guide), np.empty(len(tables.guide)), points, verdicts
+    )
+    return points, verdicts
+
+
+@cache
+def even_points(count: int, dimension: int) -> Floats:
+    """(count, dimension) points spread evenly in the unit cube, by an additive recurrence."""
+    ratio = 2.0
+    for _ in range(50):
+        ratio = (1 + ratio) ** (1 / (dimension + 1))
+    steps = ratio ** -np.arange(1.0, dimension + 1)
+    return np.asarray((0.5 + np.outer(np.arange(1, count + 1), steps)) % 1, np.float64)
+
+
+def scattered(subspace: Subspace, count: int) -> Floats:
+    """(count, k) fixed points whose positions cover the prior."""
+    axes = slice(subspace.positions)
+    points = np.tile(subspace.mean[subspace.indices], (count, 1))
+    reach = np.minimum(2.5 * subspace.spread, subspace.box[1] - points[0])
+    points[:, axes] += (2 * even_points(count, subspace.positions) - 1) * reach[axes]
+    return points
+
+
+@kernel
+def _guess(
+    tables: Tables, tuples: Ints, fit: Floats, equation: Floats, points: Floats, verdicts: Ints
+) -> None:
+    for index in range(len(tuples)):
+        copy_fit(tables.guide, fit)
+        is_linear, has_bare_line = True, False
+        for sensor in range(tuples.shape[1]):
+            number, record = (
+                tables.starts[sensor] + tuples[index, sensor] - 1,
+                tables.sensors[sensor],
+            )
+            if not tuples[index, sensor]:
+                continue
+            is_linear &= record["kind"] == LINEAR
+            if record["kind"] == LINEAR:
+                absorb_linear(tables, number, fit, equation)
+            elif record["kind"] == SITED and tables.rows[sensor, 0]["quantity"] == BEARING:
+                rows, values = tables.rows[sensor, : record["size"]], tables.values[number]
+                has_bare_line |= not _absorb_sight(
+                    rows, values, tables.origin, tables.guide[0, 0], fit, equation
+                )
+        solve(fit, tables.origin, points[index])
+        verdicts[index] = FIXED
+        for axis in range(0 if is_linear else tables.positions):
+            if fit[axis, axis] < _FIXING * tables.guide[axis, axis]:
+                verdicts[index] = OPEN
+        if has_bare_line and verdicts[index] == FIXED:
+            for sensor in range(tuples.shape[1]):
+                row, entry = tables.rows[sensor, 0], tuples[index, sensor]
+                if entry and tables.sensors[sensor]["kind"] == SITED and row["quantity"] == BEARING:
+                    value = tables.values[tables.starts[sensor] + entry - 1, 0]
+                    angle = (value - row["offset"]) / row["scale"]
+                    east, north = (
+                        points[index, 0] - row["site"][0],
+                        points[index, 1] - row["site"][1],
+                    )
+                    if east * math.cos(angle) + north * math.sin(angle) < 0:
+                        verdicts[index] = DIVERGING
+
+
+@routine
+def _absorb_sight(
+    rows: Rows, values: Floats, origin: Floats, information: float, fit: Floats, equation: Floats
+) -> bool:
+    """Add the planes that a direction lies in, and its range. Returns whether it had one."""
+    site, space = rows[0]["site"], rows[0]["space"]
+    has_elevation = len(rows) > 1 and rows[1]["quantity"] == ELEVATION
+    last = 1 + has_elevation
+    has_range = len(rows) > last and rows[last]["quantity"] == DISTANCE
+    has_range &= has_elevation or space == 2
+    bearing = (values[0] - rows[0]["offset"]) / rows[0]["scale"]
+    elevation = values[1] / rows[1]["scale"] if has_elevation else 0.0
+    east, north = math.cos(bearing), math.sin(bearing)
+    level, up = math.cos(elevation), math.sin(elevation)
+    if has_range:
+        distance = max(values[last], rows[0]["near"])
+    else:
+        distance = math.sqrt(
+            (origin[0] - site[0]) ** 2 + (origin[1] - site[1]) ** 2 + 1 / information
+        )
+    for entry in range(last + has_range):
+        normal, along = (-north, east, 0.0), 0.0
+        spread = math.sqrt(rows[entry]["variance"]) / abs(rows[entry]["scale"])
+        if entry == last:
+            normal, along = (level * east, level * north, up), distance
+        else:
+            spread *= distance
+            if entry:
+                normal = (-up * east, -up * north, level)
+        for axis in range(len(equation) - 1):
+            equation[axis] = normal[axis] / spread if axis < space else 0.0
+            along += normal[axis] * (site[axis] - origin[axis]) if axis < space else 0.0
+        equation[len(equation) - 1] = along / spread
+        absorb(fit, equation)
+    return bool(has_range)

@@ -1,0 +1,254 @@
+"""Importance sampling from a mixture of local densities: one mixture a tuple."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msbirth._base.checks import Floats, Ints
+from msbirth._compile.by_reference import by_reference
+from msbirth._compile.jit import inline, kernel, vectorized
+from msbirth.evaluators._draws import Draws
+from msbirth.evaluators._fit import distance_squared, write_root
+from msbirth.evaluators._integrand import add_constant, add_squares, combine, integrand
+from msbirth.evaluators._modes import Peaks
+from msbirth.evaluators._simd import exp_negative
+from msbirth.models.scan import Scan
+
+# Particles in one batch, so that its arrays stay in the processor's cache.
+_BATCH = 2**15
+# The part of a mixture that is spread evenly over its peaks, in case their shares are misjudged.
+_EVEN_SHARE = 0.2
+_LARGEST_BEND = 25.0
+
+
+@by_reference
+class Estimates(NamedTuple):
+    log_psi: Floats  # (n,)
+    efficiency: Floats  # (n,) the effective share of the particles
+    bend: Floats  # (n,) the mean χ² that curvature adds; for one peak and Gaussian draws
+    means: Floats  # (n, k), where k is 0 if no moments were asked for
+    covariances: Floats  # (n, k, k)
+
+
+@by_reference
+class Cloud(NamedTuple):
+    particles: Floats  # (n, k, P) in the end, less their mean
+    weights: Floats  # (n, P) at first the mixture's density, divided by exp(log_scales)
+    log_scales: Floats  # (n,)
+
+
+def new_estimates(count: int, size: int) -> Estimates:
+    moments = np.empty((count, size)), np.empty((count, size, size))
+    return Estimates(np.empty(count), np.empty(count), np.empty(count), *moments)
+
+
+def integrate(
+    scan: Scan,
+    tuples: Ints,
+    firsts: Ints,
+    peaks: Peaks,
+    draws: Draws,
+    with_moments: bool,
+    clouds: list[Cloud] | None = None,
+) -> Estimates:
+    """Row i uses peaks `firsts[i]` to `firsts[i + 1]`. Weighted particles are added to `clouds`."""
+    size, count = draws.values.shape
+    estimates, batch = new_estimates(len(tuples), size * with_moments), max(1, _BATCH // count)
+    root, shares, lines = np.empty((size, size)), np.empty(len(peaks.owners)), np.empty((2, count))
+    for start in range(0, len(tuples), batch):
+        part, spans = tuples[start : start + batch], firsts[start : start + batch + 1]
+        shape = len(part), count
+        cloud = Cloud(np.empty((len(part), size, count)), np.zeros(shape), np.empty(len(part)))
+        _propose(spans, peaks, draws, root, shares, lines, cloud)
+        terms = integrand(scan, part, cloud.particles)
+        _summarize(spans, peaks, draws, cloud, *terms, root, start, estimates)
+        if clouds is not None:
+            clouds.append(cloud)
+    return estimates
+
+
+@kernel
+def _propose(
+    firsts: Ints,
+    peaks: Peaks,
+    draws: Draws,
+    root: Floats,
+    shares: Floats,
+    lines: Floats,
+    cloud: Cloud,
+) -> None:
+    size, count = draws.values.shape
+    for index in range(len(firsts) - 1):
+        first, last, particles = firsts[index], firsts[index + 1], cloud.particles[index]
+        _write_shares(peaks, first, last, shares)
+        start, reached, top = 0, draws.phase, -math.inf
+        for peak in range(first, last):
+            reached += shares[peak] * count
+            end = count if peak == last - 1 else min(int(reached), count)
+            write_root(peaks.fits[peak], root)
+            for axis in range(size):
+                _place(
+                    root[axis],
+                    draws.values,
+                    peaks.centres[peak, axis],
+                    start,
+                    particles[axis, start:end],
+                )
+            start = end
+            shares[peak] = math.log(shares[peak]) + _log_sharpness(peaks.fits[peak])
+            top = max(top, shares[peak])
+        cloud.log_scales[index] = top + draws.log_peak
+        for peak in range(first, last):
+            fit, distances = peaks.fits[peak], lines[1]
+            combine(root[0, :0], particles, root[0], 0.0, distances)
+            for axis in range(size):
+                for column in range(size):
+                    root[0, column] = fit[axis, column] if column > axis else column == axis
+                combine(root[0], particles, peaks.centres[peak], 0.0, lines[0])
+                add_squares(lines[0], fit[axis, axis], distances)
+            height = math.exp(shares[peak] - top)
+            _add_density(distances, draws.freedom, size, height, cloud.weights[index])
+
+
+@vectorized
+def _place(weights: Floats, values: Floats, centre: float, start: int, out: Floats) -> None:
+    for draw in range(len(out)):
+        out[draw] = centre
+    for axis in range(len(weights)):
+        weight, row = weights[axis], values[axis, start:]
+        for draw in range(len(out) if weight else 0):
+            out[draw] += weight * row[draw]
+
+
+@inline
+def _log_sharpness(fit: Floats) -> float:
+    total = 0.0
+    for axis in range(len(fit) - 1):
+        total += 0.5 * math.log(fit[axis, axis])
+    return total
+
+
+@inline
+def _write_shares(peaks: Peaks, first: int, last: int, shares: Floats) -> None:
+    """Each peak's share: the integrand at its centre, over the even mixture's density there."""
+    if last - first == 1:
+        shares[first] = 1.0
+        return
+    lowest, reference, total = math.inf, _log_sharpness(peaks.fits[first]), 0.0
+    for peak in range(first, last):
+        shares[peak], lowest = 0.0, min(lowest, peaks.costs[peak])
+    for other in range(first, last):
+        sharpness = math.exp(min(max(_log_sharpness(peaks.fits[other]) - reference, -300), 300))
+        for peak in range(first, last):
+            apart = distance_squared(peaks.fits[other], peaks.centres[peak], peaks.centres[other])
+            shares[peak] += sharpness * exp_negative(-0.5 * apart)
+    for peak in range(first, last):
+        shares[peak] = math.exp(0.5 * (lowest - peaks.costs[peak])) / shares[peak]
+        total += shares[peak]
+    for peak in range(first, last):
+        shares[peak] = (1 - _EVEN_SHARE) * shares[peak] / total + _EVEN_SHARE / (last - first)
+
+
+@vectorized
+def _add_density(distances: Floats, freedom: int, size: int, height: float, out: Floats) -> None:
+    """Add `height` times the standard density's ratio to its peak. `distances` is used up."""
+    if not freedom:
+        for draw in range(len(out)):
+            out[draw] += height * exp_negative(-0.5 * distances[draw])
+        return
+    for draw in range(len(out)):
+        distances[draw] = freedom / (freedom + distances[draw])
+    power = 4
+    while power < freedom + size:
+        power *= 2
+        for draw in range(len(out)):
+            distances[draw] *= distances[draw]
+    add_squares(distances, height, out)
+
+
+@kernel
+def _summarize(
+    firsts: Ints,
+    peaks: Peaks,
+    draws: Draws,
+    cloud: Cloud,
+    misfits: Floats,
+    log_factors: Floats,
+    root: Floats,
+    offset: int,
+    estimates: Estimates,
+) -> None:
+    size, count = draws.values.shape
+    for index in range(len(misfits)):
+        row, first, weights = offset + index, firsts[index], cloud.weights[index]
+        if not draws.freedom:
+            estimates.bend[row] = _bend(draws.values, misfits[index], peaks.misfits[first])
+        log_total = _normalize(misfits[index], log_factors[index], weights)
+        estimates.log_psi[row] = log_total - math.log(count) - cloud.log_scales[index]
+        effective = 1 / _inner(weights, weights)
+        estimates.efficiency[row] = effective / count if log_total > -math.inf else 0.0
+        particles, mean = cloud.particles[index], estimates.means[row]
+        covariance = estimates.covariances[row]
+        # A handful of particles cannot show the spread, so the peak's own is mixed in.
+        stand_in = 1 / effective if effective < 2 * size + 2 else 0.0
+        write_root(peaks.fits[first], root)
+        for axis in range(len(mean)):
+            centre, values = peaks.centres[first, axis], particles[axis]
+            add_constant(-centre, values)
+            shift = _inner(values, weights)
+            mean[axis] = centre + shift
+            add_constant(-shift, values)
+            for other in range(axis + 1):
+                entry = _weighted_inner(weights, values, particles[other]) + stand_in * _inner(
+                    root[axis], root[other]
+                )
+                covariance[axis, other] = covariance[other, axis] = entry
+
+
+@vectorized
+def _inner(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for index in range(len(first)):
+        total += first[index] * second[index]
+    return total
+
+
+@vectorized
+def _weighted_inner(weights: Floats, first: Floats, second: Floats) -> float:
+    total = 0.0
+    for index in range(len(first)):
+        total += weights[index] * first[index] * second[index]
+    return total
+
+
+@vectorized
+def _normalize(misfit: Floats, log_factor: Floats, weights: Floats) -> float:
+    """Turn the mixture's density into weights that sum to 1. Returns the log of their old sum."""
+    top, total = -math.inf, 0.0
+    for draw in range(len(weights)):
+        log_factor[draw] -= 0.5 * misfit[draw]
+    # Two running maxima, as the compiler may not split this loop itself.
+    other = log_factor[len(weights) - 1]
+    for draw in range(1, len(weights), 2):
+        top, other = max(top, log_factor[draw]), max(other, log_factor[draw - 1])
+    top = max(top, other)
+    for draw in range(len(weights) if top > -math.inf else 0):
+        weights[draw] = exp_negative(log_factor[draw] - top) / (weights[draw] + 1e-300)
+        total += weights[draw]
+    scale, even = (1 / total, 0.0) if total > 0 else (0.0, 1 / len(weights))
+    for draw in range(len(weights)):
+        weights[draw] = weights[draw] * scale + even
+    return top + math.log(total) if total > 0 else -math.inf
+
+
+@inline
+def _bend(values: Floats, misfit: Floats, at_centre: float) -> float:
+    """Over opposite pairs, linear sensors raise χ² by at most the draw's squared length."""
+    total = 0.0
+    for draw in range(0, len(misfit), 2):
+        excess = 0.5 * (misfit[draw] + misfit[draw + 1]) - at_centre
+        for axis in range(len(values)):
+            excess -= values[axis, draw] ** 2
+        total += min(max(excess, 0.0), _LARGEST_BEND)
+    return 2 * total / len(misfit)

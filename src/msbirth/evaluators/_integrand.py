@@ -1,0 +1,220 @@
+"""The integrand of ψ̄ at many particles: exp(log factor - χ² / 2).
+
+Particles are laid out as (k, P), so that every inner loop runs along one contiguous row.
+"""
+
+import math
+
+import numpy as np
+
+from msbirth._base.checks import Floats, Ints
+from msbirth._compile.jit import inline, kernel, vectorized
+from msbirth._tables.tables import LINEAR, LOG_IMPOSSIBLE, SITED, Tables
+from msbirth.evaluators._foreign import add_foreign_terms
+from msbirth.evaluators._simd import atan2
+from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, TINY_SQUARE, Row
+from msbirth.models.scan import Scan
+
+_SPARE_ROWS = 3
+
+
+def integrand(scan: Scan, tuples: Ints, particles: Floats) -> tuple[Floats, Floats]:
+    """For (n, k, P) particles, the (n, P) χ² of each tuple's measurements, and all other logs."""
+    tables, subspace = scan._tables, scan._subspace
+    count, size, draws = particles.shape
+    misfit, log_factor = np.zeros((count, draws)), np.empty((count, draws))
+    work = np.empty((_SPARE_ROWS + size + tables.rows.shape[1], draws))
+    prior = subspace.whitener, subspace.box, subspace.log_scale
+    _integrand(tables, *prior, tuples, particles, work, misfit, log_factor)
+    if scan._rig.has_foreign_part:
+        add_foreign_terms(scan, tuples, particles, misfit, log_factor)
+    return misfit, log_factor
+
+
+@kernel
+def _integrand(
+    tables: Tables,
+    whitener: Floats,
+    box: Floats,
+    log_scale: float,
+    tuples: Ints,
+    particles: Floats,
+    work: Floats,
+    misfits: Floats,
+    log_factors: Floats,
+) -> None:
+    size = len(tables.origin)
+    spare, line = work[:_SPARE_ROWS], work[0]
+    moved, residuals = work[_SPARE_ROWS : _SPARE_ROWS + size], work[_SPARE_ROWS + size :]
+    for index in range(len(tuples)):
+        cloud, misfit, log_factor = particles[index], misfits[index], log_factors[index]
+        _log_prior(whitener, box, tables.origin, cloud, line, log_factor)
+        constant = log_scale
+        for sensor in range(tuples.shape[1]):
+            record, detected = tables.sensors[sensor], tuples[index, sensor] > 0
+            if record["has_coverage"]:
+                inside, outside = (0.0, LOG_IMPOSSIBLE) if detected else (record["log_miss"], 0.0)
+                _add_coverage(tables, sensor, cloud, inside, outside, spare, residuals, log_factor)
+            elif not detected:
+                constant += record["log_miss"]
+            if not detected:
+                continue
+            number = tables.starts[sensor] + tuples[index, sensor] - 1
+            measurement = tables.measurements[number]
+            constant += measurement["log_scale"]
+            if record["kind"] == LINEAR:
+                for entry in range(record["size"]):
+                    equation = tables.equations[number, entry]
+                    combine(equation[:size], cloud, tables.origin, -equation[size], line)
+                    add_squares(line, 1.0, misfit)
+            elif record["kind"] == SITED:
+                seen, move = cloud, measurement["move"]
+                if move >= 0:
+                    for axis in range(size):
+                        combine(tables.moves[move, axis], cloud, line[:0], 0.0, moved[axis])
+                    seen = moved
+                for entry in range(record["size"]):
+                    row, residual = tables.rows[sensor, entry], residuals[entry]
+                    weights = tables.whiteners[measurement["noise"], entry, : entry + 1]
+                    is_alone = True
+                    for weight in weights[:entry]:
+                        is_alone &= weight == 0
+                    measured, weight = tables.values[number, entry], weights[entry] * is_alone
+                    _compare(row, seen, tables.positions, measured, weight, spare, residual, misfit)
+                    if not is_alone:
+                        combine(weights, residuals, line[:0], 0.0, line)
+                        add_squares(line, 1.0, misfit)
+        add_constant(constant, log_factor)
+
+
+@vectorized
+def combine(weights: Floats, rows: Floats, centre: Floats, start: float, out: Floats) -> None:
+    """out = start + weights · (rows - centre), for each column. `centre` may be empty."""
+    for draw in range(len(out)):
+        out[draw] = start
+    for axis in range(len(weights)):
+        weight, row, middle = weights[axis], rows[axis], centre[axis] if len(centre) else 0.0
+        for draw in range(len(out) if weight else 0):
+            out[draw] += weight * _difference(row[draw], middle)
+
+
+@inline
+def _difference(value: float, centre: float) -> float:
+    """Compiled without leave to reorder, so that centring comes before scaling."""
+    return value - centre
+
+
+@vectorized
+def add_constant(constant: float, out: Floats) -> None:
+    for draw in range(len(out)):
+        out[draw] += constant
+
+
+@vectorized
+def add_squares(values: Floats, weight: float, out: Floats) -> None:
+    for draw in range(len(out)):
+        out[draw] += weight * values[draw] * values[draw]
+
+
+@vectorized
+def _log_prior(
+    whitener: Floats, box: Floats, origin: Floats, cloud: Floats, line: Floats, out: Floats
+) -> None:
+    for draw in range(len(out)):
+        out[draw] = 0.0
+    for axis in range(len(cloud)):
+        if whitener[axis, axis]:
+            combine(whitener[axis], cloud, origin, 0.0, line)
+            add_squares(line, -0.5, out)
+        else:
+            low, high, values = box[0, axis], box[1, axis], cloud[axis]
+            for draw in range(len(out)):
+                out[draw] += 0.0 if (low <= values[draw]) & (values[draw] <= high) else -math.inf
+
+
+@vectorized
+def _add_coverage(
+    tables: Tables,
+    sensor: int,
+    cloud: Floats,
+    inside: float,
+    outside: float,
+    spare: Floats,
+    predicted: Floats,
+    log_factor: Floats,
+) -> None:
+    entries, terms = tables.sensors[sensor]["size"], spare[0]
+    for entry in range(entries):
+        row, values = tables.rows[sensor, entry], predicted[entry]
+        middle = (row["low"] + row["high"]) / 2 if row["period"] else 0.0
+        if tables.sensors[sensor]["kind"] == LINEAR:
+            combine(tables.designs[sensor, entry], cloud, terms[:0], 0.0, values)
+        else:
+            _compare(row, cloud, tables.positions, middle, 0.0, spare[1:], values, log_factor)
+        low, high = row["low"] - middle, row["high"] - middle
+        for draw in range(len(terms)):
+            term = terms[draw] if entry else inside
+            terms[draw] = term if (low <= values[draw]) & (values[draw] <= high) else outside
+    for draw in range(len(terms)):
+        log_factor[draw] += terms[draw]
+
+
+@vectorized
+def _compare(
+    row: Row,
+    cloud: Floats,
+    shift: int,
+    measured: float,
+    weight: float,
+    spare: Floats,
+    residuals: Floats,
+    misfit: Floats,
+) -> None:
+    """Write `measure_row` less `measured` for a cloud, and add its weighted square to `misfit`.
+
+    The sums share a loop with the division or root, whose latency hides them.
+    """
+    quantity, count = row["quantity"], len(residuals)
+    if quantity <= ELEVATION:
+        rise, run, base, foot = cloud[1], cloud[0], row["site"][1], row["site"][0]
+        if quantity != BEARING:
+            for draw in range(count):
+                east, north = _difference(run[draw], foot), _difference(rise[draw], base)
+                spare[0, draw] = math.sqrt(east * east + north * north)
+            rise, run, base, foot = cloud[2], spare[0], row["site"][2], 0.0
+        scale, offset, period = row["scale"], row["offset"] - measured, row["period"]
+        inverse = 1 / period if period else 0.0
+        for draw in range(count):
+            angle = atan2(_difference(rise[draw], base), _difference(run[draw], foot))
+            angle = scale * angle + offset
+            residuals[draw] = residual = angle - period * np.rint(angle * inverse)
+            misfit[draw] += (weight * residual) ** 2
+        return
+    space, closing, legs = row["space"], spare[1], 2 if row["second_sign"] else 1
+    easts, norths, ups, is_solid = cloud[0], cloud[1], cloud[space - 1], space - 2.0
+    is_range = quantity == DISTANCE and legs == 1
+    for leg in range(legs):
+        site, sign = (row["second"], row["second_sign"]) if leg else (row["site"], 1.0)
+        velocity = row["second_velocity"] if leg else row["site_velocity"]
+        values, (x, y, z) = spare[0] if leg else residuals, (site[0], site[1], site[2])
+        less, share = (measured, weight) if is_range else (0.0, 0.0)
+        for draw in range(count):
+            east, north = _difference(easts[draw], x), _difference(norths[draw], y)
+            up = is_solid * _difference(ups[draw], z)
+            distance = math.sqrt(east * east + north * north + up * up + TINY_SQUARE)
+            values[draw] = value = _difference(distance, less)
+            misfit[draw] += (share * value) ** 2
+        if quantity != DISTANCE:
+            for axis in range(space):
+                places, speeds = cloud[axis], cloud[axis + shift]
+                centre, own = site[axis], velocity[axis]
+                for draw in range(count):
+                    term = _difference(places[draw], centre) * (speeds[draw] - own)
+                    closing[draw] = term + (closing[draw] if axis else 0.0)
+            for draw in range(count):
+                values[draw] = closing[draw] / values[draw]
+        for draw in range(count if leg else 0):
+            residuals[draw] += sign * values[draw]
+    if not is_range:
+        add_constant(-measured, residuals)
+        add_squares(residuals, weight * weight, misfit)

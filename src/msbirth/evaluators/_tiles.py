@@ -1,0 +1,51 @@
+"""Covers a ray, ring or hyperbola with many small Gaussians, where one cannot follow its bend."""
+
+import numpy as np
+
+from msbirth._base.checks import Floats, Ints
+from msbirth._compile.jit import kernel
+from msbirth.evaluators._draws import fixed_draws
+from msbirth.evaluators._fit import tether
+from msbirth.evaluators._guess import scattered
+from msbirth.evaluators._importance import Estimates, integrate
+from msbirth.evaluators._modes import Peaks, descend, thinned
+from msbirth.models.scan import Scan
+
+PROBES = 32
+_TILES = 64
+_FIRST_PULL = 3.0  # a tile starts out a third as long as the prior is wide
+_MOST_HALVINGS = 8
+_STRAIGHT_ENOUGH = 2.0
+
+
+def probe(scan: Scan, tuples: Ints, peaks: Peaks, with_moments: bool = False) -> Estimates:
+    """Each peak's own Laplace estimate, corrected and checked at a few fixed points."""
+    draws = fixed_draws(peaks.centres.shape[1], PROBES)
+    firsts = np.arange(len(peaks.owners) + 1)
+    return integrate(scan, tuples[peaks.owners], firsts, peaks, draws, with_moments)
+
+
+def with_tiles(scan: Scan, tuples: Ints, modes: Peaks, bent: Ints) -> Peaks:
+    """`modes`, and tiles for the rows `bent` of the tuples."""
+    subspace = scan._subspace
+    starts = np.tile(scattered(subspace, _TILES), (len(bent), 1))
+    tiles = descend(scan, tuples, bent.repeat(_TILES), starts, _FIRST_PULL)
+    tiles = thinned(tiles, apart=0.1)
+    pulls, pending = np.full(len(tiles.owners), _FIRST_PULL), np.arange(len(tiles.owners))
+    spread, equation = subspace.spread[: subspace.positions], np.empty(len(subspace.guide))
+    for _ in range(_MOST_HALVINGS):
+        pending = pending[probe(scan, tuples, tiles.rows(pending)).bend > _STRAIGHT_ENOUGH]
+        if not len(pending):
+            break
+        _halve(tiles.fits, pending, pulls, spread, equation)
+    both = zip(modes, thinned(tiles, apart=0.5), strict=True)
+    peaks = Peaks(*(np.concatenate(columns) for columns in both))
+    return peaks.rows(np.argsort(peaks.owners, kind="stable"))
+
+
+@kernel
+def _halve(fits: Floats, chosen: Ints, pulls: Floats, spread: Floats, equation: Floats) -> None:
+    for tile in chosen:
+        for axis in range(len(spread)):
+            tether(fits[tile], axis, 0.0, 3**0.5 * pulls[tile] / spread[axis], equation)
+        pulls[tile] *= 2
