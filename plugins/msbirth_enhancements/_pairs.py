@@ -10,7 +10,6 @@ from msbirth import Evaluator, Scan, locate
 from msbirth_enhancements._settings import Bools, Floats, Ints
 
 _BATCH = 2**15
-_POSITIONS = (0, 2, 4)
 
 
 def chi_squared(probability: float, freedom: int) -> float:
@@ -83,7 +82,8 @@ def by_psi(scan: Scan, kept: Bools, evaluator: Evaluator, threshold: float) -> I
 def is_instant_position(scan: Scan) -> Bools:
     """Which measurements depend on nothing but the position at the time of the scan."""
     reads = [getattr(sensor.model, "observed", None) for sensor in scan.sensors]
-    plain = np.array([read is not None and set(read) <= set(_POSITIONS) for read in reads])
+    axes = set(locate(scan).axes)
+    plain = np.array([read is not None and set(read) <= axes for read in reads])
     is_instant = True if scan.offsets is None else scan.offsets == 0
     return np.asarray(plain[scan.sensor_of] & is_instant)
 

@@ -5,6 +5,7 @@ import pytest
 import msbirth
 from files.helpers import HEADER, read, scans, scene, sensor
 from msbirth import files
+from msbirth._base import limits
 
 GOOD = HEADER + "0,a,1.5,2.5\n"
 EXTRA = "time,sensor,bearing,range,{}\n0,a,1,2,{}\n".format

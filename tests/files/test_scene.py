@@ -9,6 +9,7 @@ import pytest
 import msbirth
 from files.helpers import VERSION_1, scene, sensor, written
 from msbirth import files
+from msbirth._plugins import registry
 from msbirth_enhancements import PruneCap
 
 TEXT = (VERSION_1 / "scene.toml").read_text(encoding="utf-8")

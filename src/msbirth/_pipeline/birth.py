@@ -16,19 +16,22 @@ from msbirth._pipeline.intake import PerSensor, Poses, take_in
 from msbirth._pipeline.presets import PRESETS
 from msbirth._pipeline.scene import Scene
 from msbirth._pipeline.stages import Run
+from msbirth._pipeline.warm_up import crossing_rings, needs_rare_kernels, one_target
 from msbirth._plugins.dispatch import Hooks
 from msbirth._plugins.hooks import Enhancement
 from msbirth._plugins.registry import load_plugin
-from msbirth._tables.rig import Rig
+from msbirth._tables.rig import declared_rig
 from msbirth.evaluators._checked import Checked, require_service
 from msbirth.evaluators.gaussian import Gaussian
 from msbirth.evaluators.nonlinear import Hybrid
 from msbirth.evaluators.protocol import Evaluator
 from msbirth.existence.protocol import ExistenceRule
+from msbirth.models._setup import Setup
 from msbirth.models.protocols import BirthPrior, Motion
-from msbirth.models.scan import Scan
+from msbirth.models.scan import Scan, checked_tuples
 from msbirth.models.sensor import Sensor
 from msbirth.samplers.protocol import Sampler
+from msbirth.samplers.seeded import Seeded
 from msbirth.samplers.space import TupleSpace
 
 Part = TypeVar("Part")
@@ -66,7 +69,7 @@ class AdaptiveBirth:
     sampler: Sampler
     existence: ExistenceRule
     enhancements: tuple[Enhancement, ...]
-    _rig: Rig = attrs.field(init=False, repr=False)
+    _setup: Setup = attrs.field(init=False, repr=False)
     _hooks: Hooks = attrs.field(init=False, repr=False)
 
     def __init__(
@@ -91,10 +94,10 @@ class AdaptiveBirth:
             raise unknown("preset", preset, PRESETS)
         if isinstance(enhancements, str):
             raise InputError(f"enhancements must be a list, such as [{enhancements!r}]")
-        chosen, rig = PRESETS[preset], Rig.checked(sensors, prior, motion)
-        fastest = Hybrid() if rig.obstacle_to_closed_form else Gaussian()
+        chosen, setup = PRESETS[preset], Setup.checked(sensors, prior, motion)
+        fastest = Hybrid() if declared_rig(setup).obstacle_to_closed_form else Gaussian()
         self.__attrs_init__(
-            rig.sensors,
+            setup.sensors,
             prior,
             motion,
             float(rate),
@@ -108,7 +111,7 @@ class AdaptiveBirth:
                 for given in (chosen.enhancements if enhancements is None else enhancements)
             ),
         )
-        object.__setattr__(self, "_rig", rig)
+        object.__setattr__(self, "_setup", setup)
         object.__setattr__(self, "_hooks", Hooks(self.enhancements))
         require_service(self.evaluator, self.prepare([None] * len(self.sensors)))
 
@@ -172,7 +175,7 @@ class AdaptiveBirth:
     def log_psi(self, measurements: PerSensor, tuples: ArrayLike, **context: Any) -> Floats:
         """(n,) values of log ψ̄, with no enhancement applied. `context` is as for a call."""
         scan = self.prepare(measurements, **context)
-        return Checked(self.evaluator).log_psi(scan, scan._checked(tuples))
+        return Checked(self.evaluator).log_psi(scan, checked_tuples(scan, tuples))
 
     def prepare(
         self,
@@ -187,7 +190,7 @@ class AdaptiveBirth:
         """The checked `Scan` that a call with these arguments gives to its plugins."""
         require_number(scan, 0, np.inf, "scan", whole=True)
         return take_in(
-            self._rig,
+            self._setup,
             measurements,
             association=association,
             poses=poses,
@@ -204,9 +207,21 @@ class AdaptiveBirth:
 
     def warm_up(self, poses: Poses | None = None) -> None:
         """Compile or load every kernel that a scan can need, so that no real scan waits."""
-        from msbirth._pipeline.warm_up import warm_up
+        self._run_once(poses)
+        if needs_rare_kernels(self._setup):
+            sampler = "seeded" if isinstance(self.sampler, Seeded) else "exhaustive"
+            rings = AdaptiveBirth(
+                *crossing_rings(), rate=1, sampler=sampler, existence="normalized"
+            )
+            AdaptiveBirth._run_once(rings, None)
 
-        warm_up(self, poses)
+    def _run_once(self, poses: Poses | None) -> None:
+        measurements = one_target(self.prepare([None] * len(self.sensors), poses=poses))
+        self(measurements, poses=poses).disjoint()
+        space = self.space(self.prepare(measurements, poses=poses))
+        space.admits(np.zeros((1, len(self.sensors)), np.int64))
+        if isinstance(self.sampler, Seeded):
+            attrs.evolve(self.sampler, enumerate_below=0).sample(space, self.evaluator)
 
 
 def _part(

@@ -8,11 +8,12 @@ import attrs
 import numpy as np
 
 from msbirth._base import limits
+from msbirth._base.algebra import root
 from msbirth._base.checks import Floats, Ints, require_number
 from msbirth._base.errors import InputError
+from msbirth._base.randomness import random_stream
 from msbirth.existence._disjoint import merge_overlapping
 from msbirth.models.protocols import Motion
-from msbirth.models.scan import random_stream
 
 _GAUSSIAN_PARTICLES = 1_000
 
@@ -102,7 +103,7 @@ class Births:
         even = np.full((size, wanted), 1 / wanted)
         if self._draw is None or not size:
             noise = generator.standard_normal((size, wanted, dimension))
-            return self.means[:, None] + noise @ _root(self.covariances), even
+            return self.means[:, None] + noise @ root(self.covariances), even
         states, weights = self._draw(np.arange(size))
         if count is None:
             return states, weights
@@ -148,14 +149,6 @@ class Births:
         )
 
 
-def _root(covariances: Floats) -> Floats:
-    """S with SᵀS = covariance, for singular ones too, whatever the units of the entries."""
-    spread = np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))[..., None, :]
-    divisor = np.where(spread > 0, spread, 1.0)
-    values, vectors = np.linalg.eigh(covariances / divisor / divisor.swapaxes(-1, -2))
-    return np.asarray(np.sqrt(values.clip(0))[..., None] * vectors.swapaxes(-1, -2) * spread)
-
-
 def _chosen(
     draw: Callable[[Ints], tuple[Floats, Floats]], chosen: Ints, rows: Ints
 ) -> tuple[Floats, Floats]:
@@ -171,5 +164,5 @@ def _moved(
     rows: Ints,
 ) -> tuple[Floats, Floats]:
     states, weights = draw(rows)
-    kicks = random_stream(seed, scan, "motion").standard_normal(states.shape) @ _root(noise)
+    kicks = random_stream(seed, scan, "motion").standard_normal(states.shape) @ root(noise)
     return states @ matrix.T + kicks, weights

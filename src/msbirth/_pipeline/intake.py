@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from msbirth._base import checks, limits
 from msbirth._base.checks import Floats
 from msbirth._base.errors import InputError, blaming, unknown
-from msbirth._tables.rig import Rig
+from msbirth.models._setup import Setup
 from msbirth.models.pose import Pose
 from msbirth.models.scan import Scan
-from msbirth.models.sensor import Sensor
+from msbirth.models.sensor import Sensor, form_of
 
 Array = TypeVar("Array", bound=NDArray[Any])
 PerSensor = Sequence[ArrayLike | None] | Mapping[str, ArrayLike | None]
@@ -22,7 +22,7 @@ Poses = Sequence[Pose | ArrayLike | None] | Mapping[str, Pose | ArrayLike | None
 
 
 def take_in(
-    rig: Rig,
+    rig: Setup,
     measurements: PerSensor,
     *,
     association: PerSensor | None,
@@ -33,6 +33,7 @@ def take_in(
     number: int,
     seed: int,
 ) -> Scan:
+    setup = rig
     given = _listed(rig, measurements, "measurements")
     arrays = [_as_rows(sensor, rows) for sensor, rows in zip(rig.sensors, given, strict=True)]
     counts = [0 if rows is None else len(rows) for rows in arrays]
@@ -57,12 +58,13 @@ def take_in(
         rate=rate,
         number=number,
         seed=seed,
-        rig=rig,
+        setup=setup,
+        sensors=rig.sensors,
         values=values,
     )
 
 
-def _listed(rig: Rig, given: Any, what: str) -> Sequence[Any]:
+def _listed(rig: Setup, given: Any, what: str) -> Sequence[Any]:
     if isinstance(given, Mapping):
         names = [sensor.name for sensor in rig.sensors]
         for name in given.keys() - names:
@@ -93,15 +95,15 @@ def _as_rows(sensor: Sensor, given: ArrayLike | None) -> Floats | None:
 
 
 def _gathered(
-    rig: Rig, arrays: list[Floats | None], starts: list[int]
+    rig: Setup, arrays: list[Floats | None], starts: list[int]
 ) -> tuple[Floats, tuple[Floats | None, ...]]:
     """All measurements in one array padded with zeros, and a read-only view for each sensor."""
-    values = np.zeros((starts[-1], rig.width))
+    values = np.zeros((starts[-1], max(sensor.size for sensor in rig.sensors)))
     sealed = _sealed(values.view())
     views: list[Floats | None] = []
     for sensor, rows, start, end in zip(rig.sensors, arrays, starts, starts[1:], strict=False):
         if rows is not None:
-            if sensor._needs_pose:
+            if form_of(sensor).needs_pose:
                 raise InputError(
                     f"sensor {sensor.name!r} looked, but it has no position and no pose was given"
                 )
@@ -112,7 +114,7 @@ def _gathered(
     return values, tuple(views)
 
 
-def _one_each(rig: Rig, given: PerSensor | None, starts: list[int], what: str) -> Floats:
+def _one_each(rig: Setup, given: PerSensor | None, starts: list[int], what: str) -> Floats:
     """One number a measurement, 0 where none was given."""
     flat = np.zeros(starts[-1])
     listed = () if given is None else _listed(rig, given, what)
@@ -128,7 +130,7 @@ def _one_each(rig: Rig, given: PerSensor | None, starts: list[int], what: str) -
     return _sealed(flat)
 
 
-def _offsets(rig: Rig, given: PerSensor, starts: list[int]) -> Floats | None:
+def _offsets(rig: Setup, given: PerSensor, starts: list[int]) -> Floats | None:
     offsets = _one_each(rig, given, starts, "offsets")
     if not offsets.any():
         return None
@@ -138,7 +140,7 @@ def _offsets(rig: Rig, given: PerSensor, starts: list[int]) -> Floats | None:
     return offsets
 
 
-def _noise(rig: Rig, given: PerSensor, counts: list[int]) -> tuple[Floats | None, ...]:
+def _noise(rig: Setup, given: PerSensor, counts: list[int]) -> tuple[Floats | None, ...]:
     stacks: list[Floats | None] = []
     for sensor, own, count in zip(rig.sensors, _listed(rig, given, "noise"), counts, strict=True):
         if own is None or not count:
@@ -153,7 +155,7 @@ def _noise(rig: Rig, given: PerSensor, counts: list[int]) -> tuple[Floats | None
     return tuple(stacks)
 
 
-def _blame(rig: Rig, flat: Floats, starts: list[int], require: Any, what: str) -> None:
+def _blame(rig: Setup, flat: Floats, starts: list[int], require: Any, what: str) -> None:
     """Run a check sensor by sensor, so that its error names the one at fault."""
     for sensor, start, end in zip(rig.sensors, starts, starts[1:], strict=False):
         with blaming(f"sensor {sensor.name!r}"):

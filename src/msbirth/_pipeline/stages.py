@@ -7,15 +7,15 @@ import numpy as np
 
 from msbirth._base.checks import Bools, Floats, Ints
 from msbirth._base.errors import InputError, PluginError
+from msbirth._base.limits import IMPOSSIBLE
 from msbirth._pipeline.births import Stage
 from msbirth._plugins.dispatch import Hooks
-from msbirth._tables.tables import IMPOSSIBLE
 from msbirth.evaluators._checked import Checked
 from msbirth.evaluators.protocol import Densities, Evaluator
 from msbirth.existence.protocol import ExistenceRule
 from msbirth.models.scan import Scan
 from msbirth.samplers.protocol import Sample, Sampler
-from msbirth.samplers.space import AllowedPairs, TupleSpace
+from msbirth.samplers.space import AllowedPairs, TupleSpace, distinct_tuples
 
 
 class Weighed(NamedTuple):
@@ -61,7 +61,7 @@ class Run:
         began = perf_counter()
         sample = sampler.sample(space, self._evaluator)
         try:
-            tuples = space._distinct(sample.tuples)
+            tuples = distinct_tuples(space, sample.tuples)
         except (InputError, AttributeError) as error:
             raise PluginError(f"sampler {type(sampler).__name__!r}: {error}") from error
         self._stages.append(Stage("sample", perf_counter() - began))

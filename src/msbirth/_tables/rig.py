@@ -1,53 +1,35 @@
-"""The sensors, prior and motion, checked against each other."""
+"""What a scan's sensors and prior allow: a closed form, a compiled path, a position from one look.
 
-from collections import Counter
-from collections.abc import Sequence
+`rig_of(scan)` gives the `Rig`, which all scans of the same fixed sensors share. `subspace_of(scan)`
+gives the part of the state that kernels work on.
+"""
+
 from functools import cached_property
-from typing import Self
 
 import attrs
 import numpy as np
 
-from msbirth._base import checks, limits
-from msbirth._base.errors import InputError, blaming
+from msbirth._base.checks import Floats
+from msbirth._base.state import AXIS_ENTRIES, position_entries
+from msbirth._tables.memo import once_each
 from msbirth._tables.subspace import Subspace
+from msbirth.models._setup import Setup, require_within_state
+from msbirth.models.measurement import Position
 from msbirth.models.priors import GaussianPrior
-from msbirth.models.protocols import BirthPrior, Motion
-from msbirth.models.sensor import Sensor
+from msbirth.models.protocols import BirthPrior
+from msbirth.models.scan import Scan
+from msbirth.models.sensor import Sensor, form_of, matrix_of
+
+Entries = frozenset[int]
 
 
 @attrs.frozen(eq=False)
 class Rig:
-    """What stays the same from scan to scan, unless a sensor moves."""
+    """The sensor of each look, at its pose, and the prior."""
 
     sensors: tuple[Sensor, ...]
     prior: BirthPrior
-    motion: Motion | None
-    _subspaces: dict[frozenset[int], Subspace] = attrs.field(factory=dict, repr=False)
-
-    @classmethod
-    def checked(cls, sensors: Sequence[Sensor], prior: BirthPrior, motion: Motion | None) -> Self:
-        if isinstance(sensors, Sensor) or not all(isinstance(one, Sensor) for one in sensors):
-            raise InputError("sensors must be a list of msbirth.Sensor")
-        checks.require_number(len(sensors), 1, limits.SENSORS, "the number of sensors")
-        name, uses = Counter(sensor.name for sensor in sensors).most_common(1)[0]
-        if uses > 1:
-            raise InputError(f"{uses} sensors are named {name!r}; each needs a name of its own")
-        if not isinstance(prior, BirthPrior):
-            raise InputError("prior must have `mean`, `covariance` and `log_density(states)`")
-        rig = cls(tuple(sensors), prior, motion)
-        square = (rig.dimension, rig.dimension)
-        with blaming("prior"):
-            checks.require_finite(checks.numbers(prior.mean), "mean")
-            checks.require_shape(checks.numbers(prior.covariance), square, "covariance")
-            checks.cholesky(checks.numbers(prior.covariance), "covariance")
-        if motion is not None:
-            if not isinstance(motion, Motion):
-                raise InputError("motion must have `period`, `survival` and `transition(elapsed)`")
-            for matrix in motion.transition(motion.period):
-                checks.require_shape(np.asarray(matrix), square, "for this prior, motion's F and Q")
-        rig.observed  # noqa: B018  # raises if a sensor reads past the state
-        return rig
+    _subspaces: dict[tuple[Entries, Entries], Subspace] = attrs.field(factory=dict, repr=False)
 
     @cached_property
     def dimension(self) -> int:
@@ -59,37 +41,43 @@ class Rig:
         return max(sensor.size for sensor in self.sensors)
 
     @cached_property
-    def observed(self) -> frozenset[int]:
+    def observed(self) -> Entries:
         """The entries of the state that some sensor's measurement or detection depends on."""
-        everything = range(self.dimension)
-        observed: set[int] = set()
-        for sensor in self.sensors:
-            read = getattr(sensor.model, "observed", None)
-            with blaming(f"sensor {sensor.name!r}"):
-                if read is not None and not all(index in everything for index in read):
-                    raise InputError(
-                        f"it reads entries {list(read)} of the state, "
-                        f"but the prior has only {self.dimension}"
-                    )
-                sensor._matrix(self.dimension)
-            observed.update(everything if read is None or callable(sensor.detection) else read)
-        return frozenset(observed)
+        if any(callable(sensor.detection) for sensor in self.sensors):
+            return frozenset(range(self.dimension))
+        return self._measured
 
-    def subspace(self, observed: frozenset[int]) -> Subspace:
-        if observed not in self._subspaces:
-            self._subspaces[observed] = Subspace.of(self.prior, observed)
-        return self._subspaces[observed]
+    @cached_property
+    def _measured(self) -> Entries:
+        reads = (getattr(sensor.model, "observed", None) for sensor in self.sensors)
+        return frozenset().union(*(range(self.dimension) if one is None else one for one in reads))
+
+    @cached_property
+    def _axes(self) -> Entries:
+        """The entries of the position that some sensor measures."""
+        axes = set(position_entries(self.dimension))
+        for sensor in self.sensors:
+            if form_of(sensor).is_sited or type(sensor.model) is Position:
+                axes.update(set(AXIS_ENTRIES) & set(sensor.model.observed))  # type: ignore[attr-defined]
+        return self._measured & axes
+
+    def subspace(self, observed: Entries) -> Subspace:
+        if (key := (observed, self._axes)) not in self._subspaces:
+            self._subspaces[key] = Subspace.of(self.prior, *key)
+        return self._subspaces[key]
 
     @cached_property
     def reaches(self) -> list[int]:
         """For each sensor, how many axes of the position one of its measurements can fix."""
         subspace, reaches = self.subspace(self.observed), []
         for sensor in self.sensors:
-            if (matrix := sensor._matrix(self.dimension)) is not None:
+            if (matrix := matrix_of(sensor, self.dimension)) is not None:
                 axes = subspace.indices[: subspace.positions]
                 reaches.append(int(np.linalg.matrix_rank(matrix[:, axes])))
             else:
-                reaches.append(sensor.size - (sensor._is_sited and "rate" in sensor.columns[-1]))
+                reaches.append(
+                    sensor.size - (form_of(sensor).is_sited and "rate" in sensor.columns[-1])
+                )
         return reaches
 
     @cached_property
@@ -100,7 +88,8 @@ class Rig:
     def has_foreign_model(self) -> bool:
         """Whether some measurement function is a user's own, which kernels cannot call."""
         return any(
-            not one._is_sited and one._matrix(self.dimension) is None for one in self.sensors
+            not form_of(one).is_sited and matrix_of(one, self.dimension) is None
+            for one in self.sensors
         )
 
     @cached_property
@@ -113,8 +102,42 @@ class Rig:
     def obstacle_to_closed_form(self) -> str | None:
         """Why ψ̄ is not a Gaussian integral, or None if it is."""
         for sensor in self.sensors:
-            if sensor._matrix(self.dimension) is None:
+            if matrix_of(sensor, self.dimension) is None:
                 return f"sensor {sensor.name!r} is not linear"
             if callable(sensor.detection) or sensor.coverage is not None:
                 return f"the detection probability of sensor {sensor.name!r} is not constant"
         return None if type(self.prior) is GaussianPrior else "the prior is not Gaussian"
+
+
+@once_each
+def declared_rig(setup: Setup) -> Rig:
+    return Rig(setup.sensors, setup.prior)
+
+
+@once_each
+def rig_of(scan: Scan) -> Rig:
+    rig = declared_rig(scan.setup)
+    if scan.sensors is rig.sensors:
+        return rig
+    for sensor in set(scan.sensors).difference(rig.sensors):  # a pose may add an axis
+        require_within_state(sensor, rig.dimension)
+    return attrs.evolve(rig, sensors=scan.sensors)
+
+
+@once_each
+def transitions_of(scan: Scan) -> Floats:
+    """F for each distinct offset, in rising order."""
+    assert scan.motion is not None
+    assert scan.offsets is not None
+    offsets, dimension = np.unique(scan.offsets).tolist(), len(scan.prior.mean)
+    matrices = [scan.motion.transition(offset)[0] for offset in offsets]
+    return np.reshape(matrices, (-1, dimension, dimension))
+
+
+@once_each
+def subspace_of(scan: Scan) -> Subspace:
+    rig = rig_of(scan)
+    if scan.offsets is None:
+        return rig.subspace(rig.observed)
+    coupled = transitions_of(scan)[:, list(rig.observed)].any(axis=(0, 1))
+    return rig.subspace(rig.observed.union(np.flatnonzero(coupled).tolist()))

@@ -1,7 +1,7 @@
 """The part of the state that a scan says something about. Kernels work on that part alone."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Self
 
 import attrs
@@ -10,8 +10,6 @@ import numpy as np
 from msbirth._base.checks import Floats, Ints
 from msbirth.models.priors import GaussianPrior, UniformPrior
 from msbirth.models.protocols import BirthPrior
-
-_POSITIONS = (0, 2, 4)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -28,7 +26,7 @@ class Subspace:
     box: Floats
     """(2, k) the low and high ends of the prior's support."""
     guide: Floats
-    """The Gaussian with the prior's moments, as a fit (see `evaluators.fit`)."""
+    """The Gaussian with the prior's moments, as a fit (see `evaluators._fit`)."""
     whitener: Floats
     """(k, k): within the box, the log prior is `log_scale` - |whitener (y - mean)|² / 2."""
     log_scale: float
@@ -40,11 +38,11 @@ class Subspace:
     """(state, state - k) a square root of the covariance that remains."""
 
     @classmethod
-    def of(cls, prior: BirthPrior, observed: Iterable[int]) -> Self:
+    def of(cls, prior: BirthPrior, observed: Iterable[int], axes: Collection[int]) -> Self:
         mean = np.array(prior.mean, np.float64)
         is_foreign = type(prior) not in (GaussianPrior, UniformPrior)
         wanted = range(len(mean)) if is_foreign else {*observed} or {0}
-        indices = sorted(wanted, key=lambda index: (index not in _POSITIONS, index))
+        indices = sorted(wanted, key=lambda index: (index not in axes, index))
         size = len(indices)
         order = indices + [index for index in range(len(mean)) if index not in indices]
         root = np.empty((len(mean), len(mean)))
@@ -55,13 +53,14 @@ class Subspace:
         guide = _as_fit(whitener)
         box = np.repeat([[-np.inf], [np.inf]], size, axis=1)
         log_scales = np.log(np.diagonal(whitener)) - 0.5 * math.log(math.tau)
-        positions = sum(index in _POSITIONS for index in indices)
+        positions = sum(index in axes for index in indices)
         if is_foreign:
             whitener[:], log_scales[:] = 0, 0
         elif isinstance(prior, UniformPrior):
-            box[:, :positions] = prior.region[[index // 2 for index in indices[:positions]]].T
-            whitener[:positions] = 0
-            log_scales[:positions] = -np.log(box[1, :positions] - box[0, :positions])
+            flat = [place for place, index in enumerate(indices) if index % 2 == 0]
+            box[:, flat] = prior.region[[indices[place] // 2 for place in flat]].T
+            whitener[flat] = 0
+            log_scales[flat] = -np.log(box[1, flat] - box[0, flat])
         return cls(
             indices=np.array(indices),
             positions=positions or size,

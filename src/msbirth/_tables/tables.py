@@ -1,25 +1,24 @@
 """A scan's models and measurements as the plain arrays that kernels read."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
+from msbirth._base.algebra import whiten
 from msbirth._base.checks import Floats, Ints
+from msbirth._base.limits import IMPOSSIBLE
 from msbirth._compile.by_reference import by_reference
 from msbirth._compile.jit import kernel
-from msbirth._tables.rig import Rig
+from msbirth._tables.memo import once_each
+from msbirth._tables.rig import Rig, rig_of, subspace_of, transitions_of
 from msbirth._tables.subspace import Subspace
 from msbirth.models._rows import ROW, Rows
-from msbirth.models.sensor import Sensor, UniformClutter, whiten
+from msbirth.models.scan import Scan
+from msbirth.models.sensor import Sensor, UniformClutter, form_of, matrix_of, rows_of
 
-if TYPE_CHECKING:
-    from msbirth.models.scan import Scan
-
-# Certain detection and no clutter are taken as limits: what cannot happen is this unlikely.
-IMPOSSIBLE = 1e-100
 LOG_IMPOSSIBLE = math.log(IMPOSSIBLE)
 
 FOREIGN, LINEAR, SITED = range(3)
@@ -75,21 +74,22 @@ class _Fixed(NamedTuple):
 _FIXED: WeakKeyDictionary[Rig, dict[Subspace, _Fixed]] = WeakKeyDictionary()
 
 
-def tabulate(scan: "Scan") -> Tables:
-    known = _FIXED.setdefault(scan._rig, {})
-    if (subspace := scan._subspace) not in known:
-        known[subspace] = _tabulate_rig(scan._rig, subspace)
+@once_each
+def tables_of(scan: Scan) -> Tables:
+    known = _FIXED.setdefault(rig_of(scan), {})
+    if (subspace := subspace_of(scan)) not in known:
+        known[subspace] = _tabulate_rig(rig_of(scan), subspace)
     fixed, clutter_functions = known[subspace]
     tables = fixed._replace(
         starts=scan.starts.copy(),
-        measurements=fixed.measurements.repeat(scan._counts),
-        values=scan._values,
+        measurements=fixed.measurements.repeat(scan.counts),
+        values=scan.values,
         equations=np.empty((scan.size, fixed.rows.shape[1], len(fixed.guide))),
     )
     has_own_noise = any(noise is not None for noise in scan.noise)
     if has_own_noise or clutter_functions or scan.offsets is not None or not all(scan.looked):
         tables = _adjusted(tables, scan, clutter_functions)
-    if scan._is_associated:
+    if np.count_nonzero(scan.association):
         with np.errstate(divide="ignore"):
             tables.measurements["log_unassociated"] = np.log1p(-scan.association)
     _write_equations(tables)
@@ -102,19 +102,19 @@ def _tabulate_rig(rig: Rig, subspace: Subspace) -> _Fixed:
     designs, whiteners = np.zeros((count, rig.width, size)), np.zeros((count, rig.width, rig.width))
     sensors, patterns, foreign = [], [], 0
     for index, sensor in enumerate(rig.sensors):
-        own, kind = rows[index, : sensor.size], FOREIGN
-        if (matrix := sensor._matrix(rig.dimension)) is not None:
+        own, kind, form = rows[index, : sensor.size], FOREIGN, form_of(sensor)
+        if (matrix := matrix_of(sensor, rig.dimension)) is not None:
             kind, designs[index, : sensor.size] = LINEAR, matrix[:, subspace.indices]
-        elif sensor._is_sited:
+        elif form.is_sited:
             kind = SITED
-            if not sensor._needs_pose:
-                own[:] = sensor._rows
+            if not form.needs_pose:
+                own[:] = rows_of(sensor)
         own["period"], own["variance"] = sensor.periods, np.diagonal(sensor.noise)
         has_coverage = sensor.coverage is not None
         if sensor.coverage is not None:
             own["low"], own["high"] = sensor.coverage.T
         in_python = callable(sensor.detection) or (has_coverage and kind == FOREIGN)
-        whiteners[index, : sensor.size, : sensor.size], log_peak = sensor._whitened
+        whiteners[index, : sensor.size, : sensor.size], log_peak = form.whitener, form.log_peak
         log_miss, log_scale = 0.0, float(log_peak)
         if not (in_python or callable(sensor.detection)):
             log_miss = math.log(max(1 - sensor.detection, IMPOSSIBLE))
@@ -143,13 +143,13 @@ def _tabulate_rig(rig: Rig, subspace: Subspace) -> _Fixed:
     return _Fixed(tables, [index for index in range(count) if not uniform[index]])
 
 
-def _adjusted(tables: Tables, scan: "Scan", clutter_functions: list[int]) -> Tables:
+def _adjusted(tables: Tables, scan: Scan, clutter_functions: list[int]) -> Tables:
     """The tables of a scan with idle sensors, or measurements that differ within a sensor."""
     tables = tables._replace(sensors=tables.sensors.copy(), rows=tables.rows.copy())
     if scan.offsets is not None:
-        observed = scan._subspace.indices
+        observed = subspace_of(scan).indices
         distinct, tables.measurements["move"] = np.unique(scan.offsets, return_inverse=True)
-        moves = scan._transitions[:, observed[:, None], observed]
+        moves = transitions_of(scan)[:, observed[:, None], observed]
         tables = tables._replace(moves=np.ascontiguousarray(moves))
         tables.measurements["move"][distinct[tables.measurements["move"]] == 0] = -1
     for index, (sensor, values) in enumerate(zip(scan.sensors, scan.measurements, strict=True)):
@@ -174,7 +174,7 @@ def _with_own_noise(tables: Tables, index: int, sensor: Sensor, noise: Floats) -
     own = tables.measurements[tables.starts[index] : tables.starts[index + 1]]
     whiteners = np.zeros((len(noise), *tables.whiteners.shape[1:]))
     whiteners[:, : sensor.size, : sensor.size], log_peaks = whiten(noise)
-    own["log_scale"] += log_peaks - sensor._whitened[1]
+    own["log_scale"] += log_peaks - form_of(sensor).log_peak
     own["noise"] = len(tables.whiteners) + np.arange(len(noise))
     tables.rows["variance"][index, : sensor.size] = np.diagonal(noise.max(axis=0))
     return tables._replace(whiteners=np.concatenate([tables.whiteners, whiteners]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from msbirth._base.checks import Floats, Ints
 from msbirth._base.errors import InputError, PluginError
+from msbirth._tables.rig import rig_of
 from msbirth.evaluators.protocol import Densities, Evaluator
 from msbirth.models.scan import Scan
 
@@ -44,7 +45,7 @@ class Checked:
         return values
 
     def densities(self, scan: Scan, tuples: Ints, /) -> Densities:
-        count, dimension = len(tuples), scan._rig.dimension
+        count, dimension = len(tuples), rig_of(scan).dimension
         if not count:
             return Densities(np.empty((0, dimension)), np.empty((0, dimension, dimension)))
         given = self.inner.densities(scan, tuples)

@@ -10,6 +10,7 @@ import numpy as np
 
 from msbirth._base.checks import Floats
 from msbirth._compile.by_reference import by_reference
+from msbirth._tables.rig import subspace_of
 from msbirth.evaluators._guess import even_points
 from msbirth.models.scan import Scan
 
@@ -42,7 +43,7 @@ def random_draws(scan: Scan, count: int) -> Draws:
     """
     known = _OF_SCAN.setdefault(scan, {})
     if count not in known:
-        size, generator = len(scan._subspace.indices), scan.generator("smc")
+        size, generator = len(subspace_of(scan).indices), scan.generator("smc")
         # With freedom + size a power of 2, the density needs squaring only.
         freedom = (1 << (size + 3).bit_length()) - size
         half = generator.standard_normal((size, (count + 1) // 2))

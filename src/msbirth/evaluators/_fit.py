@@ -15,6 +15,7 @@ from msbirth._base.checks import Floats, Ints
 from msbirth._compile.by_reference import by_reference
 from msbirth._compile.jit import inline, routine
 from msbirth._tables.tables import LINEAR, SITED, Tables
+from msbirth.evaluators._simd import inner
 from msbirth.models._rows import measure_row, wrap
 
 
@@ -151,7 +152,7 @@ def predict(
     """
     record, size, moved = tables.sensors[sensor], len(point), scratch.moved
     for row in range(size):
-        moved[row] = point[row] if move < 0 else _dot(tables.moves[move, row], point)
+        moved[row] = point[row] if move < 0 else inner(point, tables.moves[move, row])
     for entry in range(record["size"]):
         line = scratch.linearized[entry]
         if record["kind"] == SITED:
@@ -174,14 +175,6 @@ def predict(
                 for via in range(size):
                     line[column] += scratch.equation[via] * tables.moves[move, via, column]
         line[size] = value
-
-
-@inline
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for index in range(len(second)):
-        total += first[index] * second[index]
-    return total
 
 
 @inline

@@ -5,7 +5,9 @@ import numpy as np
 from msbirth._base import checks
 from msbirth._base.checks import Floats, Ints
 from msbirth._base.errors import InputError, blaming
-from msbirth._tables.tables import FOREIGN, IMPOSSIBLE
+from msbirth._base.limits import IMPOSSIBLE
+from msbirth._tables.rig import subspace_of
+from msbirth._tables.tables import FOREIGN, tables_of
 from msbirth.models.scan import Scan
 
 NO_FOREIGN = np.empty((0, 0, 0, 0))
@@ -17,7 +19,7 @@ def linearize_foreign(scan: Scan, points: Floats, tuples: Ints | None = None) ->
     Each holds the Jacobian beside the prediction, above the point where they were taken. Given
     `tuples`, only the sensors that detect are filled in, each at its measurement's own time.
     """
-    tables, subspace = scan._tables, scan._subspace
+    tables, subspace = tables_of(scan), subspace_of(scan)
     sensors = np.flatnonzero(tables.sensors["kind"] == FOREIGN)
     table = np.zeros((len(points), len(sensors), tables.rows.shape[1] + 1, len(tables.guide)))
     scale = np.zeros_like(subspace.mean)
@@ -40,7 +42,7 @@ def add_foreign_terms(
     scan: Scan, tuples: Ints, particles: Floats, misfit: Floats, log_factor: Floats
 ) -> None:
     """Add what kernels left out to the (n, P) χ² and log factors of (n, k, P) particles."""
-    tables, subspace = scan._tables, scan._subspace
+    tables, subspace = tables_of(scan), subspace_of(scan)
     points = particles.swapaxes(1, 2)
     states = subspace.states(points).reshape(-1, len(subspace.mean))
     if subspace.is_foreign:
@@ -75,6 +77,6 @@ def _moved(scan: Scan, numbers: Ints, points: Floats) -> Floats:
     """(n, P, k) points at the times of n measurements."""
     if scan.offsets is None:
         return points
-    moves = scan._tables.measurements["move"][numbers]
-    shifted = points @ scan._tables.moves[moves].swapaxes(1, 2)
+    moves = tables_of(scan).measurements["move"][numbers]
+    shifted = points @ tables_of(scan).moves[moves].swapaxes(1, 2)
     return np.where(moves[:, None, None] < 0, points, shifted)

@@ -8,7 +8,7 @@ import numpy as np
 from msbirth._base.checks import Floats, Ints
 from msbirth._compile.jit import kernel, routine
 from msbirth._tables.subspace import Subspace
-from msbirth._tables.tables import LINEAR, SITED, Tables
+from msbirth._tables.tables import LINEAR, SITED, Tables, tables_of
 from msbirth.evaluators._fit import absorb, absorb_linear, copy_fit, solve
 from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, Rows
 from msbirth.models.scan import Scan
@@ -23,7 +23,7 @@ def guess(scan: Scan, tuples: Ints) -> tuple[Floats, Ints]:
 
     FIXED: the one mode is near. OPEN: it may be anywhere. DIVERGING: lines meet behind a sensor.
     """
-    tables = scan._tables
+    tables = tables_of(scan)
     points, verdicts = np.empty((len(tuples), len(tables.origin))), np.empty(len(tuples), np.int64)
     _guess(
         tables, tuples, np.empty_like(tables.guide), np.empty(len(tables.guide)), points, verdicts

@@ -12,7 +12,7 @@ from msbirth.evaluators._draws import Draws
 from msbirth.evaluators._fit import distance_squared, write_root
 from msbirth.evaluators._integrand import add_constant, add_squares, combine, integrand
 from msbirth.evaluators._modes import Peaks
-from msbirth.evaluators._simd import exp_negative
+from msbirth.evaluators._simd import exp_negative, inner
 from msbirth.models.scan import Scan
 
 # Particles in one batch, so that its arrays stay in the processor's cache.
@@ -186,7 +186,7 @@ def _summarize(
             estimates.bend[row] = _bend(draws.values, misfits[index], peaks.misfits[first])
         log_total = _normalize(misfits[index], log_factors[index], weights)
         estimates.log_psi[row] = log_total - math.log(count) - cloud.log_scales[index]
-        effective = 1 / _inner(weights, weights)
+        effective = 1 / inner(weights, weights)
         estimates.efficiency[row] = effective / count if log_total > -math.inf else 0.0
         particles, mean = cloud.particles[index], estimates.means[row]
         covariance = estimates.covariances[row]
@@ -196,22 +196,14 @@ def _summarize(
         for axis in range(len(mean)):
             centre, values = peaks.centres[first, axis], particles[axis]
             add_constant(-centre, values)
-            shift = _inner(values, weights)
+            shift = inner(values, weights)
             mean[axis] = centre + shift
             add_constant(-shift, values)
             for other in range(axis + 1):
-                entry = _weighted_inner(weights, values, particles[other]) + stand_in * _inner(
+                entry = _weighted_inner(weights, values, particles[other]) + stand_in * inner(
                     root[axis], root[other]
                 )
                 covariance[axis, other] = covariance[other, axis] = entry
-
-
-@vectorized
-def _inner(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for index in range(len(first)):
-        total += first[index] * second[index]
-    return total
 
 
 @vectorized

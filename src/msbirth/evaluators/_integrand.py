@@ -9,7 +9,8 @@ import numpy as np
 
 from msbirth._base.checks import Floats, Ints
 from msbirth._compile.jit import inline, kernel, vectorized
-from msbirth._tables.tables import LINEAR, LOG_IMPOSSIBLE, SITED, Tables
+from msbirth._tables.rig import rig_of, subspace_of
+from msbirth._tables.tables import LINEAR, LOG_IMPOSSIBLE, SITED, Tables, tables_of
 from msbirth.evaluators._foreign import add_foreign_terms
 from msbirth.evaluators._simd import atan2
 from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, TINY_SQUARE, Row
@@ -20,13 +21,13 @@ _SPARE_ROWS = 3
 
 def integrand(scan: Scan, tuples: Ints, particles: Floats) -> tuple[Floats, Floats]:
     """For (n, k, P) particles, the (n, P) χ² of each tuple's measurements, and all other logs."""
-    tables, subspace = scan._tables, scan._subspace
+    tables, subspace = tables_of(scan), subspace_of(scan)
     count, size, draws = particles.shape
     misfit, log_factor = np.zeros((count, draws)), np.empty((count, draws))
     work = np.empty((_SPARE_ROWS + size + tables.rows.shape[1], draws))
     prior = subspace.whitener, subspace.box, subspace.log_scale
     _integrand(tables, *prior, tuples, particles, work, misfit, log_factor)
-    if scan._rig.has_foreign_part:
+    if rig_of(scan).has_foreign_part:
         add_foreign_terms(scan, tuples, particles, misfit, log_factor)
     return misfit, log_factor
 

@@ -8,7 +8,8 @@ import numpy as np
 from msbirth._base.checks import Bools, Floats, Ints
 from msbirth._compile.by_reference import by_reference
 from msbirth._compile.jit import inline, kernel
-from msbirth._tables.tables import Tables
+from msbirth._tables.rig import rig_of, subspace_of
+from msbirth._tables.tables import Tables, tables_of
 from msbirth.evaluators._fit import (
     Scratch,
     absorb_linearized,
@@ -63,19 +64,19 @@ def find_modes(scan: Scan, tuples: Ints, *, skip_diverging: bool = False) -> Pea
         counts[verdicts == DIVERGING] = 0
     owners = np.arange(len(tuples)).repeat(counts)
     turns = np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
-    starts = np.where(turns[:, None], scattered(scan._subspace, _STARTS)[turns], points[owners])
+    starts = np.where(turns[:, None], scattered(subspace_of(scan), _STARTS)[turns], points[owners])
     return thinned(descend(scan, tuples, owners, starts), apart=1.0)
 
 
 def descend(scan: Scan, tuples: Ints, owners: Ints, starts: Floats, pull: float = 0.0) -> Peaks:
     """The peak that each start leads to, tethered to it by `pull` per prior standard deviation."""
-    tables, subspace, count = scan._tables, scan._subspace, len(owners)
+    tables, subspace, count = tables_of(scan), subspace_of(scan), len(owners)
     trials = np.minimum(np.maximum(starts, subspace.box[0]), subspace.box[1])
     fits = np.zeros((count, *tables.guide.shape))
     peaks = Peaks(owners, np.empty_like(trials), fits, np.empty(count), np.empty(count))
     descent = _Descent(starts, pull / subspace.spread, subspace.box, trials, np.full(count, np.inf))
     scratch = new_scratch(tables)
-    if not scan._rig.has_foreign_model:
+    if not rig_of(scan).has_foreign_model:
         _descend(tables, NO_FOREIGN, tuples, np.arange(count), _STEPS, descent, peaks, scratch)
         return peaks
     for _ in range(_STEPS):

@@ -1,10 +1,11 @@
-"""exp and atan2 as branch-free polynomials, which the compiler runs on many particles at once."""
+"""Arithmetic that the compiler runs on many particles at once: exp and atan2 have no branch."""
 
 import math
 
 import numpy as np
 
-from msbirth._compile.jit import inline
+from msbirth._base.checks import Floats
+from msbirth._compile.jit import inline, vectorized
 
 # Arrays and counted loops, because the compiler unrolls those and not a loop over a tuple.
 _EXP_TERMS, _ATAN_TERMS = 11, 8
@@ -14,6 +15,14 @@ _NODES = _TAN_EIGHTH * np.cos((np.arange(_ATAN_TERMS) + 0.5) * math.pi / (2 * _A
 _ATAN_SERIES = np.linalg.solve(np.vander(_NODES**2), np.arctan(_NODES) / _NODES)
 _EXP_HALVINGS = 8
 _EXP_LOWEST = -80.0
+
+
+@vectorized
+def inner(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for index in range(len(first)):
+        total += first[index] * second[index]
+    return total
 
 
 @inline

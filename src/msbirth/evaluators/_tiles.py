@@ -4,6 +4,7 @@ import numpy as np
 
 from msbirth._base.checks import Floats, Ints
 from msbirth._compile.jit import kernel
+from msbirth._tables.rig import subspace_of
 from msbirth.evaluators._draws import fixed_draws
 from msbirth.evaluators._fit import tether
 from msbirth.evaluators._guess import scattered
@@ -27,7 +28,7 @@ def probe(scan: Scan, tuples: Ints, peaks: Peaks, with_moments: bool = False) ->
 
 def with_tiles(scan: Scan, tuples: Ints, modes: Peaks, bent: Ints) -> Peaks:
     """`modes`, and tiles for the rows `bent` of the tuples."""
-    subspace = scan._subspace
+    subspace = subspace_of(scan)
     starts = np.tile(scattered(subspace, _TILES), (len(bent), 1))
     tiles = descend(scan, tuples, bent.repeat(_TILES), starts, _FIRST_PULL)
     tiles = thinned(tiles, apart=0.1)

@@ -5,11 +5,12 @@ import numpy as np
 
 from msbirth._base.checks import Floats, Ints
 from msbirth._compile.jit import kernel
-from msbirth._tables.tables import Tables
+from msbirth._tables.rig import rig_of, subspace_of
+from msbirth._tables.tables import Tables, tables_of
 from msbirth.evaluators._checked import require_service
 from msbirth.evaluators._fit import absorb_linear, copy_fit, log_mass, solve, write_root
 from msbirth.evaluators.protocol import Densities
-from msbirth.models.scan import Scan
+from msbirth.models.scan import Scan, checked_tuples
 
 
 @attrs.frozen
@@ -17,21 +18,21 @@ class Gaussian:
     """The exact ψ̄ and birth density of a linear Gaussian model."""
 
     def refusal(self, scan: Scan) -> str | None:
-        return scan._rig.obstacle_to_closed_form
+        return rig_of(scan).obstacle_to_closed_form
 
     def log_psi(self, scan: Scan, tuples: Ints, /) -> Floats:
         return self._evaluate(scan, tuples, with_moments=False)[0]
 
     def densities(self, scan: Scan, tuples: Ints, /) -> Densities:
         _, points, roots = self._evaluate(scan, tuples, with_moments=True)
-        subspace = scan._subspace
+        subspace = subspace_of(scan)
         return Densities(
             subspace.states(points), subspace.covariances(roots @ roots.swapaxes(1, 2))
         )
 
     def _evaluate(self, scan: Scan, tuples: Ints, with_moments: bool) -> tuple[Floats, ...]:
         require_service(self, scan)
-        tables, tuples = scan._tables, scan._checked(tuples)
+        tables, tuples = tables_of(scan), checked_tuples(scan, tuples)
         size, count = len(tables.origin), len(tuples) if with_moments else 0
         results = np.empty(len(tuples)), np.empty((count, size)), np.empty((count, size, size))
         _evaluate(tables, tuples, np.empty_like(tables.guide), np.empty(size + 1), *results)

@@ -1,12 +1,12 @@
 """Where each measurement alone puts its target, for gates and other plugins."""
 
-from weakref import WeakKeyDictionary
-
 import attrs
 import numpy as np
 
 from msbirth._base.checks import Bools, Floats, frozen
-from msbirth._tables.tables import FOREIGN, SITED
+from msbirth._tables.memo import once_each
+from msbirth._tables.rig import subspace_of, transitions_of
+from msbirth._tables.tables import FOREIGN, SITED, tables_of
 from msbirth.evaluators._modes import find_modes
 from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, Rows
 from msbirth.models.scan import Scan
@@ -28,37 +28,37 @@ class Locations:
     """The index in the state of each axis."""
 
 
-_OF_SCAN: WeakKeyDictionary[Scan, Locations] = WeakKeyDictionary()
-
-
 def locate(scan: Scan) -> Locations:
     """Invert each measurement through its sensor, with no regard to the prior."""
-    if scan not in _OF_SCAN:
-        axes = scan._subspace.positions
-        positions = np.full((scan.size, axes), np.nan)
-        covariances = np.full((scan.size, axes, axes), np.nan)
-        for index, values in enumerate(scan.measurements):
-            if values is not None and len(values) and values.shape[1] >= axes:
-                span = slice(*scan.starts[index : index + 2])
-                positions[span], covariances[span] = _invert(scan, index, values)
-        if scan.offsets is not None:
-            _move_to_scan_time(scan, scan.offsets, positions, covariances)
-        # Keeps a needle-shaped covariance from being singular in floating point.
-        covariances += 1e-14 * np.eye(axes) * np.trace(covariances, axis1=1, axis2=2)[:, None, None]
-        located = np.isfinite(positions).all(axis=1)
-        located.flags.writeable = False
-        indices = scan._subspace.indices[:axes].tolist()
-        _OF_SCAN[scan] = Locations(frozen(positions), frozen(covariances), located, indices)
-    return _OF_SCAN[scan]
+    return _locations(scan)
+
+
+@once_each
+def _locations(scan: Scan) -> Locations:
+    axes = subspace_of(scan).positions
+    positions = np.full((scan.size, axes), np.nan)
+    covariances = np.full((scan.size, axes, axes), np.nan)
+    for index, values in enumerate(scan.measurements):
+        if values is not None and len(values) and values.shape[1] >= axes:
+            span = slice(*scan.starts[index : index + 2])
+            positions[span], covariances[span] = _invert(scan, index, values)
+    if scan.offsets is not None:
+        _move_to_scan_time(scan, scan.offsets, positions, covariances)
+    # Keeps a needle-shaped covariance from being singular in floating point.
+    covariances += 1e-14 * np.eye(axes) * np.trace(covariances, axis1=1, axis2=2)[:, None, None]
+    located = np.isfinite(positions).all(axis=1)
+    located.flags.writeable = False
+    indices = subspace_of(scan).indices[:axes].tolist()
+    return Locations(frozen(positions), frozen(covariances), located, indices)
 
 
 def _invert(scan: Scan, index: int, values: Floats) -> tuple[Floats | float, Floats | float]:
-    sensor, subspace, own_noise = scan.sensors[index], scan._subspace, scan.noise[index]
-    axes, kind = subspace.positions, scan._tables.sensors["kind"][index]
+    sensor, subspace, own_noise = scan.sensors[index], subspace_of(scan), scan.noise[index]
+    axes, kind = subspace.positions, tables_of(scan).sensors["kind"][index]
     noise = sensor.noise if own_noise is None else own_noise
     if kind == SITED:
-        return _along_sight(scan._tables.rows[index, : sensor.size], values, noise, axes)
-    points = np.tile(scan._tables.origin, (len(values), 1))
+        return _along_sight(tables_of(scan).rows[index, : sensor.size], values, noise, axes)
+    points = np.tile(tables_of(scan).origin, (len(values), 1))
     unique = np.ones(len(values), np.bool_)
     if kind == FOREIGN:
         singles = np.zeros((len(values), len(scan.sensors)), np.int64)
@@ -105,9 +105,9 @@ def _move_to_scan_time(scan: Scan, offsets: Floats, positions: Floats, covarianc
 
     Its spread counts twice, because two measurements of one target share the one velocity.
     """
-    subspace = scan._subspace
+    subspace = subspace_of(scan)
     axes = subspace.indices[: subspace.positions]
-    forward = scan._transitions[np.unique(offsets, return_inverse=True)[1]][:, axes]
+    forward = transitions_of(scan)[np.unique(offsets, return_inverse=True)[1]][:, axes]
     undo, drift = np.linalg.pinv(forward[:, :, axes]), forward.copy()
     drift[:, :, axes] = 0
     positions[:] = (undo @ (positions - drift @ subspace.mean)[:, :, None])[:, :, 0]

@@ -16,12 +16,14 @@ import numpy as np
 from msbirth._base import limits
 from msbirth._base.checks import Floats, Ints, between
 from msbirth._base.errors import InputError
+from msbirth._tables.rig import rig_of, subspace_of
+from msbirth._tables.tables import tables_of
 from msbirth.evaluators._draws import Draws, fixed_draws, random_draws
 from msbirth.evaluators._importance import Cloud, Estimates, integrate, new_estimates
 from msbirth.evaluators._modes import find_modes
 from msbirth.evaluators._tiles import probe, with_tiles
 from msbirth.evaluators.protocol import Densities
-from msbirth.models.scan import Scan
+from msbirth.models.scan import Scan, checked_tuples
 
 _MORE_PROBES = 512
 _BENT = 0.5
@@ -45,18 +47,19 @@ class _FromPeaks:
         return self._estimate(scan, tuples, with_moments=False).log_psi
 
     def densities(self, scan: Scan, tuples: Ints, /) -> Densities:
-        estimates, subspace = self._estimate(scan, tuples, with_moments=True), scan._subspace
+        estimates, subspace = self._estimate(scan, tuples, with_moments=True), subspace_of(scan)
         count = getattr(self, "particles", None)
         return Densities(
             subspace.states(estimates.means),
             subspace.covariances(estimates.covariances),
-            count and partial(_weighted_particles, scan, scan._checked(tuples).copy(), count),
+            count
+            and partial(_weighted_particles, scan, checked_tuples(scan, tuples).copy(), count),
         )
 
     def _estimate(self, scan: Scan, tuples: Ints, with_moments: bool) -> Estimates:
-        tuples = scan._checked(tuples)
+        tuples = checked_tuples(scan, tuples)
         if not len(tuples):
-            return new_estimates(0, len(scan._subspace.indices))
+            return new_estimates(0, len(subspace_of(scan).indices))
         draws = partial(self._draws, scan)
         work = partial(_estimate, scan, draws, self._least_efficiency, with_moments)
         if len(tuples) <= self._batch:
@@ -64,7 +67,7 @@ class _FromPeaks:
         batches = np.array_split(tuples, math.ceil(len(tuples) / self._batch))
         # A user's own functions need not be safe to call from two threads.
         with ThreadPoolExecutor(
-            1 if scan._rig.has_foreign_part else numba.config.NUMBA_NUM_THREADS
+            1 if rig_of(scan).has_foreign_part else numba.config.NUMBA_NUM_THREADS
         ) as pool:
             parts = list(pool.map(work, batches))
         return Estimates(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
@@ -80,7 +83,7 @@ class Laplace(_FromPeaks):
     _least_efficiency = 0.9
 
     def _draws(self, scan: Scan) -> Draws:
-        return fixed_draws(len(scan._subspace.indices), _MORE_PROBES)
+        return fixed_draws(len(subspace_of(scan).indices), _MORE_PROBES)
 
 
 @attrs.frozen
@@ -126,7 +129,7 @@ def _estimate(
     if len(modes.owners) == len(tuples) and not doubtful.any():
         return probed
     # No sampling rescues a tuple whose measurements contradict each other.
-    equations = (tuples > 0) @ scan._tables.sensors["size"]
+    equations = (tuples > 0) @ tables_of(scan).sensors["size"]
     consistent = modes.misfits < 60 + 4 * equations[modes.owners]
     peak_counts = np.bincount(modes.owners)
     again = peak_counts > 1
@@ -145,7 +148,7 @@ def _estimate(
 
 
 def _weighted_particles(scan: Scan, tuples: Ints, count: int, rows: Ints) -> tuple[Floats, Floats]:
-    subspace, clouds = scan._subspace, list[Cloud]()
+    subspace, clouds = subspace_of(scan), list[Cloud]()
     if len(rows) * count * len(subspace.mean) > limits.PARTICLE_NUMBERS:
         raise InputError(
             f"{len(rows)} components of {count} particles are past the limit of "

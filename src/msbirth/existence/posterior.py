@@ -12,7 +12,7 @@ import numpy as np
 from msbirth._base.checks import Floats, Ints, between
 from msbirth.existence._clusters import arrange
 from msbirth.existence._lattice import sum_hypotheses
-from msbirth.models.scan import Scan
+from msbirth.models.scan import Scan, checked_tuples
 
 
 @attrs.frozen
@@ -28,4 +28,4 @@ class Posterior:
         if not scan.rate or not len(tuples):
             return np.zeros(len(tuples)), False
         log_weights = np.asarray(log_weights, np.float64) + math.log(scan.rate)
-        return sum_hypotheses(arrange(scan, scan._checked(tuples), log_weights), self.width)
+        return sum_hypotheses(arrange(scan, checked_tuples(scan, tuples), log_weights), self.width)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from msbirth._base.checks import Floats
 from msbirth._base.errors import InputError
+from msbirth._base.state import position_entries
 from msbirth._pipeline.births import Births
 from msbirth._pipeline.scene import Scene
 from msbirth.files._detections import measured_columns
@@ -121,7 +122,7 @@ def _arranged(states: ArrayLike, order: list[int]) -> Floats:
 def _state_columns(scene: Scene) -> tuple[list[str], list[int]]:
     """The titles, positions first, and the entry of the state that each one is."""
     size = len(scene.prior.mean)
-    axes = "xyz"[: size // 2]
+    axes = "xyz"[: len(position_entries(size))]
     titles = [*axes, *(f"v{axis}" for axis in axes)]
     titles += [f"state{entry + 1}" for entry in range(len(titles), size)]
     moving = 2 * len(axes)

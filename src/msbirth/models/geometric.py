@@ -83,7 +83,7 @@ class Sited(GaussianNoise):
         if isinstance(self, _Angular):
             changes["heading"] = pose.heading
         moved = copy_with(self, changes, keep=("noise",))
-        moved._check_shapes()
+        Sited._check_shapes(moved)
         return moved
 
     def rows(self) -> Rows:

@@ -8,6 +8,7 @@ import numpy as np
 
 from msbirth._base.checks import Floats, covariance_from, frozen, frozen_or_none, require_finite
 from msbirth._base.errors import InputError
+from msbirth._base.state import AXIS_ENTRIES
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -78,7 +79,7 @@ class Position(GaussianNoise):
 
     @property
     def observed(self) -> tuple[int, ...]:
-        return (0, 2, 4)[: self.size]
+        return AXIS_ENTRIES[: self.size]
 
     def matrix_for(self, dimension: int) -> Floats:
         return np.eye(dimension)[list(self.observed)]

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from msbirth._base import checks
+from msbirth._base.algebra import followed_by
 from msbirth._base.checks import Floats
 from msbirth._base.errors import InputError, blaming
 from msbirth._base.limits import MAGNITUDE
@@ -57,11 +58,8 @@ class LinearMotion:
     def transition(self, elapsed: float, /) -> tuple[Floats, Floats]:
         periods = elapsed / self.period
         if periods >= 0 and periods == round(periods):
-            matrix, noise = np.eye(len(self.matrix)), np.zeros_like(self.noise)
-            for _ in range(round(periods)):
-                matrix = self.matrix @ matrix
-                noise = self.matrix @ noise @ self.matrix.T + self.noise
-            return matrix, noise
+            still = np.eye(len(self.matrix)), np.zeros_like(self.noise)
+            return followed_by(still, (self.matrix, self.noise), round(periods))
         from scipy.linalg import fractional_matrix_power
 
         power = fractional_matrix_power(self.matrix, periods)

@@ -1,6 +1,5 @@
 """One scan: checked measurements, with the models that explain them."""
 
-import zlib
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Self
@@ -11,15 +10,10 @@ from numpy.typing import ArrayLike
 
 from msbirth._base.checks import Floats, Ints
 from msbirth._base.errors import InputError
-from msbirth._tables.rig import Rig
-from msbirth._tables.subspace import Subspace
-from msbirth._tables.tables import Tables, tabulate
+from msbirth._base.randomness import random_stream
+from msbirth.models._setup import Setup
 from msbirth.models.protocols import BirthPrior, Motion
 from msbirth.models.sensor import Sensor
-
-
-def random_stream(seed: int, scan: int, purpose: str) -> np.random.Generator:
-    return np.random.default_rng([zlib.crc32(purpose.encode()), scan, seed])
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -44,21 +38,20 @@ class Scan:
     """λ_B, the expected number of births a scan."""
     number: int
     seed: int
-    _rig: Rig = attrs.field(repr=False)
-    _values: Floats = attrs.field(repr=False)
-
-    @property
-    def sensors(self) -> tuple[Sensor, ...]:
-        """The sensors, each at its pose for this scan."""
-        return self._rig.sensors
+    sensors: tuple[Sensor, ...] = attrs.field(repr=False)
+    """The sensors, each at its pose for this scan."""
+    values: Floats = attrs.field(repr=False)
+    """(size, widest) all measurements by number, padded with zeros."""
+    setup: Setup = attrs.field(repr=False)
+    """The `sensors`, `prior` and `motion` that the birth step was built with."""
 
     @property
     def prior(self) -> BirthPrior:
-        return self._rig.prior
+        return self.setup.prior
 
     @property
     def motion(self) -> Motion | None:
-        return self._rig.motion
+        return self.setup.motion
 
     @property
     def size(self) -> int:
@@ -71,9 +64,14 @@ class Scan:
         return tuple(values is not None for values in self.measurements)
 
     @cached_property
+    def counts(self) -> Ints:
+        """How many measurements each sensor gave."""
+        return self.starts[1:] - self.starts[:-1]
+
+    @cached_property
     def sensor_of(self) -> Ints:
         """The index of each measurement's sensor, by number."""
-        return np.repeat(np.arange(len(self.measurements)), self._counts)
+        return np.repeat(np.arange(len(self.measurements)), self.counts)
 
     def numbers(self, entries: Iterable[int]) -> list[int]:
         """The numbers of the measurements in one tuple."""
@@ -81,9 +79,10 @@ class Scan:
 
     def log_unassociated(self, tuples: Ints) -> Floats:
         """(n,) values of log r_U(J), the sum of log(1 - r_A) over each tuple's measurements."""
-        if not self._is_associated:
+        if not np.count_nonzero(self.association):
             return np.zeros(len(tuples))
-        terms = self._tables.measurements["log_unassociated"][self.starts[:-1] + tuples - 1]
+        with np.errstate(divide="ignore"):
+            terms = np.log1p(-self.association)[self.starts[:-1] + tuples - 1]
         return np.asarray(np.where(tuples > 0, terms, 0.0).sum(axis=1))
 
     def generator(self, purpose: str) -> np.random.Generator:
@@ -99,62 +98,29 @@ class Scan:
             self,
             measurements=tuple(values if stays else None for stays, values, _ in pairs),
             noise=tuple(noise if stays else None for stays, _, noise in pairs),
-            starts=np.concatenate([[0], np.cumsum(self._counts * chosen)]),
+            starts=np.concatenate([[0], np.cumsum(self.counts * chosen)]),
             association=self.association[kept],
             offsets=None if self.offsets is None else self.offsets[kept],
-            values=self._values[kept],
+            values=self.values[kept],
         )
 
-    def _checked(self, tuples: ArrayLike) -> Ints:
-        """`tuples` as kernels need them. Kernels do not check indices, so all must pass here."""
-        array, sensors = np.asarray(tuples), len(self.measurements)
-        if array.ndim == 1 and not array.size:
-            array = array.reshape(0, sensors)
-        if array.shape[1:] != (sensors,):
-            raise InputError(f"tuples must have shape (n, {sensors}); got {array.shape}")
-        if array.dtype != np.int64 or not array.flags.carray:
-            if (
-                array.dtype.kind not in "iuf"
-                or not (np.abs(array) < 2**62).all()
-                or (array % 1).any()
-            ):
-                raise InputError("tuples must hold whole numbers")
-            array = np.array(array, np.int64, order="C")
-        outside = array.view(np.uint64) > self._counts.view(np.uint64)  # negatives wrap to huge
-        if np.count_nonzero(outside):
-            row, sensor = np.argwhere(outside)[0]
-            raise InputError(
-                f"sensor {self.sensors[sensor].name!r}: a tuple's entry must be in "
-                f"[0, {self._counts[sensor]}]; got {array[row, sensor]}"
-            )
-        return array
 
-    @cached_property
-    def _counts(self) -> Ints:
-        return self.starts[1:] - self.starts[:-1]
-
-    @cached_property
-    def _is_associated(self) -> bool:
-        return bool(np.count_nonzero(self.association))
-
-    @cached_property
-    def _transitions(self) -> Floats:
-        """F for each distinct offset, in rising order."""
-        assert self.motion is not None
-        assert self.offsets is not None
-        matrices = [
-            self.motion.transition(offset)[0] for offset in np.unique(self.offsets).tolist()
-        ]
-        return np.reshape(matrices, (-1, self._rig.dimension, self._rig.dimension))
-
-    @cached_property
-    def _subspace(self) -> Subspace:
-        observed = self._rig.observed
-        if self.offsets is not None:
-            coupled = self._transitions[:, list(observed)].any(axis=(0, 1))
-            observed = observed.union(np.flatnonzero(coupled).tolist())
-        return self._rig.subspace(observed)
-
-    @cached_property
-    def _tables(self) -> Tables:
-        return tabulate(self)
+def checked_tuples(scan: Scan, tuples: ArrayLike) -> Ints:
+    """`tuples` as kernels need them. Kernels do not check indices, so all must pass here."""
+    array, sensors = np.asarray(tuples), len(scan.measurements)
+    if array.ndim == 1 and not array.size:
+        array = array.reshape(0, sensors)
+    if array.shape[1:] != (sensors,):
+        raise InputError(f"tuples must have shape (n, {sensors}); got {array.shape}")
+    if array.dtype != np.int64 or not array.flags.carray:
+        if array.dtype.kind not in "iuf" or not (np.abs(array) < 2**62).all() or (array % 1).any():
+            raise InputError("tuples must hold whole numbers")
+        array = np.array(array, np.int64, order="C")
+    outside = array.view(np.uint64) > scan.counts.view(np.uint64)  # negatives wrap to huge
+    if np.count_nonzero(outside):
+        row, sensor = np.argwhere(outside)[0]
+        raise InputError(
+            f"sensor {scan.sensors[sensor].name!r}: a tuple's entry must be in "
+            f"[0, {scan.counts[sensor]}]; got {array[row, sensor]}"
+        )
+    return array

@@ -1,14 +1,14 @@
 """A sensor: a measurement model with its detection probability, coverage and clutter."""
 
-import math
 from functools import cached_property
-from typing import Self, cast
+from typing import NamedTuple, Self, cast
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from msbirth._base import checks
+from msbirth._base.algebra import whiten
 from msbirth._base.checks import Floats
 from msbirth._base.errors import InputError, blaming
 from msbirth.models._rows import Rows, measure_states
@@ -18,13 +18,6 @@ from msbirth.models.pose import Pose, as_pose, copy_with
 from msbirth.models.protocols import Clutter, Detection, MeasurementModel
 
 _DIFFERENCE_STEP = 1e-6
-
-
-def whiten(noise: Floats) -> tuple[Floats, Floats]:
-    """The inverse Cholesky factors of covariances, and the logs of their densities' peaks."""
-    whitener = np.tril(np.linalg.inv(np.linalg.cholesky(noise)))
-    scales = np.diagonal(whitener, axis1=-2, axis2=-1) / math.sqrt(math.tau)
-    return whitener, np.log(scales).sum(axis=-1)
 
 
 @attrs.frozen(eq=False)
@@ -106,30 +99,17 @@ class Sensor:
         return tuple(named or (f"z{entry + 1}" for entry in range(self.size)))
 
     @cached_property
-    def _whitened(self) -> tuple[Floats, Floats]:
-        return whiten(self.noise)
-
-    @cached_property
-    def _is_sited(self) -> bool:
-        """Whether the model is a built-in sited one; a subclass that measures anew is not."""
-        return isinstance(self.model, Sited) and type(self.model).measure is Sited.measure
-
-    @cached_property
-    def _needs_pose(self) -> bool:
-        return isinstance(self.model, Sited) and self.model.position is None
+    def _form(self) -> "Form":
+        model = self.model
+        # A subclass that measures anew is a user's own model.
+        is_sited = isinstance(model, Sited) and type(model).measure is Sited.measure
+        needs_pose = isinstance(model, Sited) and model.position is None
+        return Form(is_sited, needs_pose, *whiten(self.noise))
 
     @cached_property
     def _rows(self) -> Rows | None:
-        """The compiled form of a built-in sited model."""
         with blaming(f"sensor {self.name!r}"):
-            return cast(Sited, self.model).rows() if self._is_sited else None
-
-    def _matrix(self, dimension: int) -> Floats | None:
-        """H, if the model is a built-in linear one."""
-        model = self.model
-        if type(model) is Linear or type(model) is Position:
-            return model.matrix_for(dimension)
-        return None
+            return cast(Sited, self.model).rows() if self._form.is_sited else None
 
     def at(self, pose: Pose | ArrayLike | None) -> Self:
         """This sensor at a pose. None leaves it where it is."""
@@ -139,9 +119,10 @@ class Sensor:
             if not hasattr(self.model, "at"):
                 raise InputError("a pose was given, but its model has no site to move")
             model = self.model.at(as_pose(pose))
-        if not self._is_sited:
+        if not self._form.is_sited:
             return attrs.evolve(self, model=model)
-        return copy_with(self, {"model": model}, keep=("noise", "size", "periods", "_whitened"))
+        changes = {"model": model, "_form": self._form._replace(needs_pose=False)}
+        return copy_with(self, changes, keep=("noise", "size", "periods"))
 
     def measure(self, states: Floats) -> Floats:
         """The (n, d) noise-free measurements."""
@@ -166,7 +147,7 @@ class Sensor:
         if self._rows is not None:
             return measure_states(self._rows, states)
         count, dimension = states.shape
-        if (matrix := self._matrix(dimension)) is not None:
+        if (matrix := matrix_of(self, dimension)) is not None:
             return states @ matrix.T, np.repeat(matrix[None], count, axis=0)
         scales = np.broadcast_to(checks.numbers(scale), (dimension,))
         varied = np.flatnonzero(scales)
@@ -215,3 +196,30 @@ class Sensor:
             if not ((intensity >= 0) & (intensity < np.inf)).all():
                 raise InputError("clutter intensity must be finite and not negative, without NaN")
         return intensity
+
+
+class Form(NamedTuple):
+    """What the core needs to know of a sensor in every scan, worked out once."""
+
+    is_sited: bool
+    """Whether its model is a built-in one at a site, which kernels evaluate from its rows."""
+    needs_pose: bool
+    whitener: Floats
+    log_peak: Floats
+
+
+def form_of(sensor: Sensor) -> Form:
+    return sensor._form
+
+
+def rows_of(sensor: Sensor) -> Rows | None:
+    """The compiled form of a built-in sited model."""
+    return sensor._rows
+
+
+def matrix_of(sensor: Sensor, dimension: int) -> Floats | None:
+    """H, if the model is a built-in linear one."""
+    model = sensor.model
+    if type(model) is Linear or type(model) is Position:
+        return model.matrix_for(dimension)
+    return None

@@ -14,11 +14,11 @@ from msbirth._base.checks import Floats, Ints
 from msbirth._compile.by_reference import by_reference
 from msbirth._compile.hashing import mix
 from msbirth._compile.jit import inline, kernel
-from msbirth._tables.tables import Tables
+from msbirth._tables.tables import Tables, tables_of
 from msbirth.evaluators._fit import Scratch, absorb_linear, copy_fit, log_mass, new_scratch, solve
 from msbirth.evaluators._foreign import NO_FOREIGN
 from msbirth.samplers._window import in_window, write_window
-from msbirth.samplers.space import Restriction, TupleSpace, may_join
+from msbirth.samplers.space import Restriction, TupleSpace, may_join, restriction_of
 
 # An option this far below the miss, in logs, is lost in the rounding of their sum.
 _NEGLIGIBLE = 38.0
@@ -38,7 +38,7 @@ class _Memory(NamedTuple):
 
 
 def _new_memory(space: TupleSpace, steps: int) -> _Memory:
-    tables, kept = space.scan._tables, min(steps, _MOST_KEPT)
+    tables, kept = tables_of(space.scan), min(steps, _MOST_KEPT)
     room = 2 * (kept + space.scan.size + 1)
     return _Memory(
         np.zeros((1 << (kept // 2).bit_length(), 4), np.int64),
@@ -53,15 +53,17 @@ def _new_memory(space: TupleSpace, steps: int) -> _Memory:
 
 def run_linear_chains(space: TupleSpace, orders: Ints, uniforms: Floats, visits: Ints) -> int:
     """Advance chains from their first row of `visits`. Returns how many tuples they weighed."""
-    tables, memory = space.scan._tables, _new_memory(space, uniforms.size)
-    return _run(tables, space._restriction, orders, uniforms, visits, new_scratch(tables), memory)
+    tables, memory = tables_of(space.scan), _new_memory(space, uniforms.size)
+    return _run(
+        tables, restriction_of(space), orders, uniforms, visits, new_scratch(tables), memory
+    )
 
 
 def linear_conditional(space: TupleSpace, entries: Ints, sensor: int) -> tuple[Ints, Floats]:
     """The options and running weights that the kernel draws from, read back after one step."""
-    tables, memory = space.scan._tables, _new_memory(space, 1)
+    tables, memory = tables_of(space.scan), _new_memory(space, 1)
     step = np.array([[sensor]]), np.zeros((1, 1, 1)), entries.reshape(1, 1, -1).copy()
-    _run(tables, space._restriction, *step, new_scratch(tables), memory)
+    _run(tables, restriction_of(space), *step, new_scratch(tables), memory)
     end = memory.known[0, _END]
     return memory.options[:end], memory.cumulative[:end]
 

@@ -9,7 +9,7 @@ from msbirth._base.checks import Ints, between
 from msbirth._base.errors import InputError
 from msbirth.evaluators.protocol import Evaluator
 from msbirth.samplers.protocol import Sample
-from msbirth.samplers.space import TupleSpace
+from msbirth.samplers.space import TupleSpace, kept_counts, restriction_of
 
 
 @attrs.frozen
@@ -31,15 +31,15 @@ class Exhaustive:
 
 def count_tuples(space: TupleSpace) -> int:
     """How many tuples the kept measurements make, before any gate."""
-    return math.prod((space._kept_counts + 1).tolist())
+    return math.prod((kept_counts(space) + 1).tolist())
 
 
 def every_tuple(space: TupleSpace) -> Ints:
     """Those tuples, in lexicographic order."""
-    starts, kept = space.scan.starts, space._restriction.kept
+    starts, kept = space.scan.starts, restriction_of(space).kept
     tuples = np.zeros((count_tuples(space), len(starts) - 1), np.int64)
     earlier = 1
-    for sensor in np.flatnonzero(space._kept_counts).tolist():
+    for sensor in np.flatnonzero(kept_counts(space)).tolist():
         entries = np.flatnonzero(kept[starts[sensor] : starts[sensor + 1]]) + 1
         blocks = tuples.reshape(earlier, len(entries) + 1, -1, tuples.shape[1])
         blocks[:, 1:, :, sensor] = entries[:, None]

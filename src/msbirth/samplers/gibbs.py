@@ -17,9 +17,10 @@ from msbirth._compile.jit import kernel
 from msbirth.evaluators._checked import Checked
 from msbirth.evaluators.gaussian import Gaussian
 from msbirth.evaluators.protocol import Evaluator
+from msbirth.models.scan import checked_tuples
 from msbirth.samplers._gibbs_linear import linear_conditional, run_linear_chains
 from msbirth.samplers.protocol import Sample
-from msbirth.samplers.space import Restriction, TupleSpace, may_join
+from msbirth.samplers.space import Restriction, TupleSpace, kept_counts, may_join, restriction_of
 
 _BATCH_ENTRIES = 2**22
 
@@ -49,14 +50,14 @@ class Gibbs:
         orders = generator.random((self.chains, sensors)).argsort(axis=1)
         uniforms = generator.random((self.chains, self.sweeps, sensors))
         visits = np.zeros(uniforms.shape, np.int64)
-        if not space._kept_counts.any():
+        if not kept_counts(space).any():
             return visits
         if _is_closed_form(space, evaluator):
             weighed = run_linear_chains(space, orders, uniforms, visits)
             if isinstance(evaluator, Checked):
                 evaluator.asked += weighed
         else:
-            group = max(1, _BATCH_ENTRIES // (sensors * (int(space._kept_counts.max()) + 1)))
+            group = max(1, _BATCH_ENTRIES // (sensors * (int(kept_counts(space).max()) + 1)))
             for first in range(0, self.chains, group):
                 part = slice(first, first + group)
                 _run_chains(space, evaluator, orders[part], uniforms[part], visits[part])
@@ -66,14 +67,14 @@ class Gibbs:
         self, space: TupleSpace, evaluator: Evaluator, entries: ArrayLike, sensor: int
     ) -> Floats:
         """The probabilities that a chain at the tuple `entries` gives `sensor` 0, 1, ..., m."""
-        state = space.scan._checked(np.asarray(entries)[None])
+        state = checked_tuples(space.scan, np.asarray(entries)[None])
         require_number(sensor, 0, state.shape[1] - 1, "sensor", whole=True)
         if _is_closed_form(space, evaluator):
             options, cumulative = linear_conditional(space, state[0], sensor)
         else:
             tuples, cumulative, _ = _conditionals(space, evaluator, state, np.array([sensor]))
             options = tuples[:, sensor]
-        probabilities = np.zeros(space.scan._counts[sensor] + 1)
+        probabilities = np.zeros(space.scan.counts[sensor] + 1)
         probabilities[options] = np.diff(cumulative, prepend=0) / cumulative[-1]
         return probabilities
 
@@ -105,9 +106,9 @@ def _conditionals(
     space: TupleSpace, evaluator: Evaluator, states: Ints, sensors: Ints
 ) -> tuple[Ints, Floats, Ints]:
     """Every chain's next tuples, their weights summed up within a chain, and where each ends."""
-    room = len(states) + space._kept_counts[sensors].sum()
+    room = len(states) + kept_counts(space)[sensors].sum()
     tuples, ends = np.empty((room, states.shape[1]), np.int64), np.empty(len(states), np.int64)
-    _list_options(space._restriction, states, sensors, tuples, ends)
+    _list_options(restriction_of(space), states, sensors, tuples, ends)
     tuples = tuples[: ends[-1]]
     weights = evaluator.log_psi(space.scan, tuples) + space.scan.log_unassociated(tuples)
     _accumulate(weights, ends)

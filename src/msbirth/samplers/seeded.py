@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from msbirth._base.checks import Ints, between
+from msbirth._tables.rig import rig_of
 from msbirth.evaluators._modes import find_modes
 from msbirth.evaluators.protocol import Evaluator
 from msbirth.samplers._search import seeds
@@ -21,7 +22,7 @@ from msbirth.samplers._search.pool import CANDIDATE, COUNT, TARGET, WAS_CUT, new
 from msbirth.samplers._search.surrogate import anchored, new_search
 from msbirth.samplers.exhaustive import Exhaustive, count_tuples
 from msbirth.samplers.protocol import Sample
-from msbirth.samplers.space import TupleSpace
+from msbirth.samplers.space import TupleSpace, kept_counts, restriction_of
 
 # Bounds on work, each a fixed part and a part for each measurement.
 _GROUP_SEEDS = 50_000, 100
@@ -43,7 +44,7 @@ class Seeded:
     """A scan of at most this many tuples is listed whole."""
 
     def sample(self, space: TupleSpace, evaluator: Evaluator, /) -> Sample:
-        if not (space.scan.rate and space._kept_counts.any()):
+        if not (space.scan.rate and kept_counts(space).any()):
             return Sample(np.empty((0, len(space.scan.sensors)), np.int64))
         if count_tuples(space) <= self.enumerate_below:
             return Exhaustive().sample(space, evaluator)
@@ -57,10 +58,12 @@ class _Searching:
     def __init__(self, space: TupleSpace, floor: float) -> None:
         self.space, self.scan, self.search = space, space.scan, new_search(space, floor)
         self.sensors, self.size = len(space.scan.sensors), len(self.search.estimate)
-        self.numbers = space._restriction.kept.nonzero()[0]
+        self.numbers = restriction_of(space).kept.nonzero()[0]
         self.batch = max(_BATCH_ENTRIES // self.sensors, 1)
         count = len(self.numbers)
-        few = (_FEW_TUPLES[0] + _FEW_TUPLES[1] * count) * (1 if self.scan._rig.is_invertible else 4)
+        few = (_FEW_TUPLES[0] + _FEW_TUPLES[1] * count) * (
+            1 if rig_of(self.scan).is_invertible else 4
+        )
         room = min(few, _TUPLES[0] + _TUPLES[1] * count, _POOL_ENTRIES // self.sensors)
         self.pool = new_pool(
             room, self.sensors, self.size, hash((self.scan.seed, self.scan.number))
@@ -74,8 +77,8 @@ class _Searching:
     def grow_groups(self) -> None:
         """The first round takes all measurements, since a ghost may have claimed a true one."""
         budget = _GROUP_SEEDS[0] + _GROUP_SEEDS[1] * len(self.numbers)
-        free = kept = self.space._restriction.kept
-        rounds, is_complete = seeds.groups(self.scan, self.space._kept_counts)
+        free = kept = restriction_of(self.space).kept
+        rounds, is_complete = seeds.groups(self.scan, kept_counts(self.space))
         for members in rounds:
             most = min(budget, _POOL_ENTRIES // self.sensors)
             tuples, has_all = seeds.combine(self.scan, members, free, most)
@@ -103,7 +106,7 @@ class _Searching:
         return Sample(pool.tuples[np.concatenate(rows)], bool(pool.counters[WAS_CUT]))
 
     def _grow(self, tuples: Ints) -> None:
-        if self.scan._rig.obstacle_to_closed_form:
+        if rig_of(self.scan).obstacle_to_closed_form:
             modes = find_modes(self.scan, tuples, skip_diverging=True)
             tuples, points = tuples[modes.owners], modes.centres
         else:

@@ -11,7 +11,7 @@ from msbirth._base.checks import Bools, Ints
 from msbirth._compile.by_reference import by_reference
 from msbirth._compile.hashing import new_table, place_of
 from msbirth._compile.jit import inline, kernel, routine
-from msbirth.models.scan import Scan
+from msbirth.models.scan import Scan, checked_tuples
 
 
 @attrs.frozen(eq=False)
@@ -47,19 +47,11 @@ class TupleSpace:
     def admits(self, tuples: Ints) -> Bools:
         """Which of (n, sensors) tuples lie in the space."""
         admitted = np.empty(len(tuples), np.bool_)
-        _admit(self._restriction, self.scan._checked(tuples), admitted)
+        _admit(self._restriction, checked_tuples(self.scan, tuples), admitted)
         return admitted
-
-    def _distinct(self, tuples: Ints) -> Ints:
-        """The first occurrence of each admitted tuple but the all-missed one."""
-        tuples = self.scan._checked(tuples)
-        distinct = np.empty_like(tuples)
-        count = _keep_distinct(self._restriction, tuples, new_table(len(tuples)), distinct)
-        return distinct[:count]
 
     @cached_property
     def _kept_counts(self) -> Ints:
-        """How many measurements each sensor has left."""
         kept = self.scan.sensor_of[self._restriction.kept]
         return np.bincount(kept, minlength=len(self.scan.sensors))
 
@@ -78,6 +70,23 @@ class TupleSpace:
             partners = np.concatenate([partners, keys % max(size, 1)])
         kept = self.kept & (self.scan.association < 1)
         return Restriction(self.scan.starts.copy(), kept, exempt, partner_starts, partners)
+
+
+def restriction_of(space: TupleSpace) -> Restriction:
+    return space._restriction
+
+
+def kept_counts(space: TupleSpace) -> Ints:
+    """How many measurements each sensor has left."""
+    return space._kept_counts
+
+
+def distinct_tuples(space: TupleSpace, tuples: Ints) -> Ints:
+    """The first occurrence of each admitted tuple but the all-missed one."""
+    tuples = checked_tuples(space.scan, tuples)
+    distinct = np.empty_like(tuples)
+    count = _keep_distinct(space._restriction, tuples, new_table(len(tuples)), distinct)
+    return distinct[:count]
 
 
 @inline

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import product
-from typing import Any, Self
+from typing import Any
 
 import attrs
 import numpy as np
@@ -95,25 +95,6 @@ class Case:
         """The births of the scan, with the choices of `birth`."""
         return self.birth(**choices)(**self.arguments)
 
-    def _select(self, rows: Mapping[int, Sequence[int]]) -> Self:
-        """Only these rows of only these sensors, both in the order given."""
-
-        def pick(arrays: Arrays | None) -> list[Floats | None] | None:
-            if arrays is None:
-                return None
-            chosen = ((arrays[sensor], list(kept)) for sensor, kept in rows.items())
-            return [None if array is None else array[kept] for array, kept in chosen]
-
-        picked = {name: pick(getattr(self, name)) for name in ("measurements", *_PER_MEASUREMENT)}
-        changes: dict[str, Any] = {"sensors": [self.sensors[sensor] for sensor in rows], **picked}
-        return attrs.evolve(self, **changes)
-
-    def _seeing(self, measurements: Arrays, association: Arrays) -> Self:
-        """Other values in a scan of the same shape, without checking the models again."""
-        other = attrs.evolve(self, measurements=measurements, association=association)
-        object.__setattr__(other, "_plain", self._plain)
-        return other
-
     @cached_property
     def _plain(self) -> msbirth.AdaptiveBirth:
         return self.birth()
@@ -128,6 +109,27 @@ class Case:
         printer.text(repr(self))
 
 
+def selected(case: Case, rows: Mapping[int, Sequence[int]]) -> Case:
+    """Only these rows of only these sensors, both in the order given."""
+
+    def pick(arrays: Arrays | None) -> list[Floats | None] | None:
+        if arrays is None:
+            return None
+        chosen = ((arrays[sensor], list(kept)) for sensor, kept in rows.items())
+        return [None if array is None else array[kept] for array, kept in chosen]
+
+    picked = {name: pick(getattr(case, name)) for name in ("measurements", *_PER_MEASUREMENT)}
+    changes: dict[str, Any] = {"sensors": [case.sensors[sensor] for sensor in rows], **picked}
+    return attrs.evolve(case, **changes)
+
+
+def seeing(case: Case, measurements: Arrays, association: Arrays) -> Case:
+    """Other values in a scan of the same shape, without checking the models again."""
+    other = attrs.evolve(case, measurements=measurements, association=association)
+    object.__setattr__(other, "_plain", case._plain)  # noqa: SLF001
+    return other
+
+
 def simpler(case: Case) -> Iterator[Case]:
     """Cases with one thing less, the largest cuts first."""
     everything: dict[int, Sequence[int]] = dict(enumerate(map(range, case.counts)))
@@ -135,13 +137,13 @@ def simpler(case: Case) -> Iterator[Case]:
     while size:
         for start in range(0, len(everything), size):
             gone = range(start, start + size)
-            yield case._select({key: rows for key, rows in everything.items() if key not in gone})
+            yield selected(case, {key: rows for key, rows in everything.items() if key not in gone})
         size //= 2
     size = max(case.counts)
     while size:
         for sensor, rows in everything.items():
             for start in range(0, len(rows), size):
-                yield case._select(everything | {sensor: [*rows[:start], *rows[start + size :]]})
+                yield selected(case, everything | {sensor: [*rows[:start], *rows[start + size :]]})
         size //= 2
     defaults: dict[str, Any] = dict.fromkeys(_PER_MEASUREMENT)
     defaults |= {"rate": 1.0, "max_existence": 1.0, "scan": 0, "seed": 0}

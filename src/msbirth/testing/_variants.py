@@ -8,7 +8,7 @@ import numpy as np
 
 import msbirth
 from msbirth._base.checks import Floats
-from msbirth.testing._case import Arrays, Case, Entries
+from msbirth.testing._case import Arrays, Case, Entries, seeing, selected
 from msbirth.testing._stand_ins import as_array, as_tuples
 
 _HALVINGS = 17
@@ -27,12 +27,12 @@ def unobserved(case: Case) -> Case:
 def degenerate(case: Case) -> Iterator[Case]:
     """The corners: nothing seen, nobody looking, one sensor, everything explained, no births."""
     sensors = range(len(case.sensors))
-    yield case._select(dict.fromkeys(sensors, ()))
+    yield selected(case, dict.fromkeys(sensors, ()))
     yield unobserved(case)
     busiest = int(np.argmax(case.counts))
     rows = range(case.counts[busiest])
-    yield case._select({busiest: rows})
-    yield case._select(dict.fromkeys(sensors, ()) | {busiest: rows[:1]})
+    yield selected(case, {busiest: rows})
+    yield selected(case, dict.fromkeys(sensors, ()) | {busiest: rows[:1]})
     yield attrs.evolve(case, association=_each(case, lambda _, rows: np.ones(len(rows))))
     yield attrs.evolve(case, rate=0.0)
 
@@ -49,7 +49,7 @@ def gathered(case: Case, rng: np.random.Generator, reach: float = 1.0) -> Case:
         return sensor.measure(state[None]) + tightness * errors
 
     association = _each(case, lambda _, rows: rng.random(len(rows)) * rng.integers(2))
-    return case._seeing(_each(case, scatter), association)
+    return seeing(case, _each(case, scatter), association)
 
 
 def on_the_marks(case: Case, marks: list[float]) -> Iterator[Case]:
@@ -58,7 +58,7 @@ def on_the_marks(case: Case, marks: list[float]) -> Iterator[Case]:
     for mark in marks:
         yield attrs.evolve(case, max_existence=mark, association=None, rate=1e6)
         marked = tuple(np.resize([mark, 0.0], count) if count else None for count in case.counts)
-        yield case._seeing(case.measurements, marked)
+        yield seeing(case, case.measurements, marked)
 
 
 def lookalikes(case: Case) -> Iterator[Case]:
@@ -92,7 +92,7 @@ def between(first: Case, second: Case, share: float) -> Case:
 
     zeros = _each(first, lambda _, rows: np.zeros(len(rows)))
     measurements = mix(first.measurements, second.measurements)
-    return first._seeing(measurements, mix(first.association or zeros, second.association or zeros))
+    return seeing(first, measurements, mix(first.association or zeros, second.association or zeros))
 
 
 def either_side(first: Case, second: Case, inside: Callable[[Case], object]) -> list[Case]:
@@ -133,7 +133,7 @@ def shuffled(case: Case) -> tuple[Case, Callable[[Entries], Entries]]:
         old = {s: rows[s][j - 1] + 1 if j else 0 for s, j in zip(order, entries, strict=True)}
         return tuple(old[sensor] for sensor in range(sensors))
 
-    return case._select(rows), back
+    return selected(case, rows), back
 
 
 def suspects(case: Case, plugin: msbirth.Enhancement, count: int) -> list[Entries]:

@@ -13,11 +13,11 @@ import attrs
 import numpy as np
 
 from msbirth import Births, Sensor
+from msbirth._base.algebra import root
 from msbirth._base.checks import Bools, Floats, Ints
 from msbirth._compile.jit import kernel
 from msbirth.tracking._association import Beliefs, Evidence, associate
 from msbirth.tracking._look import GATE, Look
-from msbirth.tracking._states import root
 
 # So many particles of a cloud decide which measurements are near enough to be weighed by all.
 _SCOUTS = 32

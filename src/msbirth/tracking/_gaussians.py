@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from msbirth import Births, Sensor
+from msbirth._base.algebra import root
 from msbirth._base.checks import Bools, Floats
 from msbirth.tracking import _kalman as kalman
 from msbirth.tracking._association import Beliefs, Evidence, associate
 from msbirth.tracking._look import Look
-from msbirth.tracking._states import root
 
 # A track whose predicted variance is this many times the noise's may feel the curvature of h.
 _WIDE = 100.0

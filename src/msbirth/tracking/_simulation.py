@@ -16,8 +16,9 @@ from msbirth import (
     UniformClutter,
     UniformPrior,
 )
+from msbirth._base.algebra import root
 from msbirth._base.checks import Floats, between, require_number
-from msbirth.tracking._states import position, root
+from msbirth._base.state import position
 
 _BIRTH_INTERVAL = 5
 _MOST_BIRTHS = 3

@@ -7,14 +7,15 @@ import attrs
 import numpy as np
 
 from msbirth import AdaptiveBirth, Births, InputError, Motion, Normalized, Scan
+from msbirth._base.algebra import followed_by
 from msbirth._base.checks import Floats, Ints, require_number
+from msbirth._base.state import position
 from msbirth.tracking._association import Heard, reconsider
 from msbirth.tracking._clouds import Clouds
 from msbirth.tracking._gaussians import Gaussians
 from msbirth.tracking._look import look_of
 from msbirth.tracking._newborn import at_first_scan, pooled_moments
 from msbirth.tracking._rivals import merge_twins, yield_to_births
-from msbirth.tracking._states import position
 
 _PARTICLES = (16, 1_000_000)
 # Even a target that cannot die may have been a false track.
@@ -222,13 +223,5 @@ def _transition(motion: Motion, elapsed: float) -> tuple[Floats, Floats]:
     rest = elapsed - periods * motion.period
     if periods and rest < _ROUNDING * motion.period:
         periods, rest = periods - 1, motion.period
-    matrix, noise = motion.transition(rest)
-    if not periods:
-        return matrix, noise
-    step, step_noise = motion.transition(motion.period)
-    while periods:
-        if periods % 2:
-            matrix, noise = step @ matrix, step @ noise @ step.T + step_noise
-        step, step_noise = step @ step, step @ step_noise @ step.T + step_noise
-        periods //= 2
-    return matrix, noise
+    first = motion.transition(rest)
+    return followed_by(first, motion.transition(motion.period), periods) if periods else first

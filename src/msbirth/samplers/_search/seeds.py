@@ -8,6 +8,8 @@ import numpy as np
 
 from msbirth._base.checks import Bools, Ints
 from msbirth._compile.jit import kernel
+from msbirth._tables.rig import rig_of
+from msbirth._tables.tables import tables_of
 from msbirth.models.scan import Scan
 
 Group = tuple[int, ...]
@@ -29,11 +31,14 @@ def groups(scan: Scan, counts: Ints) -> tuple[list[Bools], bool]:
     They come as (groups, sensors) masks, in rounds: first neighbours in the list of sensors, then
     the rest by rising distance, and last those too small. The flag says whether these are all.
     """
-    if scan._rig.is_invertible:
+    if rig_of(scan).is_invertible:
         return [], True
-    needed, reaches = scan._tables.positions, (counts > 0) * scan._rig.reaches
+    needed, reaches = tables_of(scan).positions, (counts > 0) * rig_of(scan).reaches
     if reaches.sum() < needed:
-        needed, reaches = len(scan._tables.origin), (counts > 0) * scan._tables.sensors["size"]
+        needed, reaches = (
+            len(tables_of(scan).origin),
+            (counts > 0) * tables_of(scan).sensors["size"],
+        )
     return _rounds(tuple(np.where(reaches < needed, reaches, 0).tolist()), needed)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from msbirth._base.checks import Floats, Ints
 from msbirth._compile.by_reference import by_reference
 from msbirth._compile.jit import inline, routine
-from msbirth._tables.tables import LINEAR, Tables
+from msbirth._tables.rig import rig_of, subspace_of
+from msbirth._tables.tables import LINEAR, Tables, tables_of
 from msbirth.evaluators._fit import (
     Scratch,
     absorb_linear,
@@ -26,7 +27,7 @@ from msbirth.models.priors import log_normal
 from msbirth.models.scan import Scan
 from msbirth.samplers._search.index import Index, build_index, look_up
 from msbirth.samplers._window import write_window
-from msbirth.samplers.space import Restriction, TupleSpace, is_admitted, may_join
+from msbirth.samplers.space import Restriction, TupleSpace, is_admitted, may_join, restriction_of
 
 # Bounds on one look-up: the measurements weighed, and those seen.
 _MOST_OPTIONS = 128
@@ -66,11 +67,11 @@ class Search(NamedTuple):
 
 
 def new_search(space: TupleSpace, floor: float) -> Search:
-    tables, reaches = space.scan._tables, np.array(space.scan._rig.reaches)
+    tables, reaches = tables_of(space.scan), np.array(rig_of(space.scan).reaches)
     return Search(
         tables,
-        space._restriction,
-        build_index(tables, space._restriction),
+        restriction_of(space),
+        build_index(tables, restriction_of(space)),
         Anchors(NO_FOREIGN, _NO_CHANCES),
         new_scratch(tables),
         np.empty_like(tables.origin),
@@ -78,7 +79,7 @@ def new_search(space: TupleSpace, floor: float) -> Search:
         np.empty(_MOST_OPTIONS, np.int64),
         np.empty(_MOST_OPTIONS),
         reaches,
-        0 in space.scan._rig.reaches,
+        0 in rig_of(space.scan).reaches,
         np.empty_like(reaches),
         np.empty_like(tables.origin),
         math.log(space.scan.rate),
@@ -88,14 +89,17 @@ def new_search(space: TupleSpace, floor: float) -> Search:
 
 def anchored(search: Search, scan: Scan, points: Floats) -> Search:
     """The search with one slot for each of these points."""
-    if not scan._rig.has_foreign_part or not len(points):
+    if not rig_of(scan).has_foreign_part or not len(points):
         return search
-    states, chances = scan._subspace.states(points), np.zeros((len(points), len(scan.sensors) + 1))
+    states, chances = (
+        subspace_of(scan).states(points),
+        np.zeros((len(points), len(scan.sensors) + 1)),
+    )
     for index in np.flatnonzero(search.tables.sensors["detects_in_python"]):
         chance = scan.sensors[index].detection_probability(states)
         chances[:, index] = chance.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
-    if scan._subspace.is_foreign:
-        guide = log_normal(states, scan._subspace.mean, np.asarray(scan.prior.covariance))
+    if subspace_of(scan).is_foreign:
+        guide = log_normal(states, subspace_of(scan).mean, np.asarray(scan.prior.covariance))
         chances[:, -1] = np.maximum(log_prior(scan, states) - guide, 0)
     return search._replace(anchors=Anchors(linearize_foreign(scan, points), chances))
 
