@@ -56,6 +56,19 @@ def require_shape(array: NDArray[Any], shape: tuple[int, ...], what: str) -> Non
         raise InputError(f"{what} must have shape {shape}; got {array.shape}")
 
 
+def checked_mask(value: ArrayLike, size: int, what: str) -> Bools:
+    try:
+        mask = np.asarray(value)
+    except ValueError:
+        mask = np.empty((), object)
+    if mask.shape != (size,) or (size and mask.dtype != np.bool_):
+        raise InputError(
+            f"{what} must be a boolean mask of shape ({size},); "
+            f"got {mask.dtype} of shape {mask.shape}"
+        )
+    return mask.astype(np.bool_, copy=False)
+
+
 def require_probabilities(array: Floats, what: str) -> None:
     wrong = ~((array >= 0) & (array <= 1))
     if wrong.any():

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from msbirth._base.checks import Floats, require_number
 from msbirth._base.errors import InputError, PluginError, unknown
 from msbirth._base.limits import MAGNITUDE
+from msbirth._pipeline import stages
 from msbirth._pipeline.births import Births, Report
 from msbirth._pipeline.intake import PerSensor, Poses, take_in
 from msbirth._pipeline.presets import PRESETS
 from msbirth._pipeline.scene import Scene
-from msbirth._pipeline.stages import Run
 from msbirth._pipeline.warm_up import crossing_rings, needs_rare_kernels, one_target
 from msbirth._plugins.dispatch import Hooks
 from msbirth._plugins.hooks import Enhancement
@@ -147,11 +147,17 @@ class AdaptiveBirth:
         prepared = self.prepare(
             measurements, association, scan, poses, offsets=offsets, noise=noise
         )
-        run = Run(self._hooks, prepared, self.evaluator)
-        sample = run.sample(self.sampler, run.restrict())
-        weighed, approximated = run.weigh(self.existence, sample.tuples, self.max_existence)
-        survivors = run.filter(weighed)
-        densities = run.build(survivors.tuples)
+        bare = Checked(self.evaluator)
+        restricted = stages.restrict(self._hooks, prepared, bare)
+        wrapped = stages.wrap(self._hooks, prepared, bare)
+        evaluator = wrapped.layers[-1]
+        searched = stages.search(self.sampler, restricted.space, evaluator)
+        tuples, ceiling = searched.sample.tuples, self.max_existence
+        weighed = stages.weigh(self.existence, prepared, tuples, evaluator, ceiling)
+        sifted = stages.sift(self._hooks, prepared, weighed.components)
+        survivors = sifted.components
+        built = stages.build(prepared, survivors.tuples, evaluator)
+        densities, lines = built.densities, restricted.stages + stages.savings(wrapped)
         return Births(
             tuples=survivors.tuples,
             existence=survivors.existence,
@@ -160,10 +166,10 @@ class AdaptiveBirth:
             covariances=densities.covariances,
             scan=prepared.number,
             report=Report(
-                evaluations=run.evaluations,
-                sampled=len(weighed.tuples),
-                approximated=sample.approximated or approximated,
-                stages=run.stages(),
+                evaluations=bare.asked,
+                sampled=len(weighed.components.tuples),
+                approximated=searched.sample.approximated or weighed.approximated,
+                stages=(*lines, *searched.stages, *weighed.stages, *sifted.stages, *built.stages),
                 seconds=perf_counter() - began,
             ),
             motion=self.motion,
@@ -203,7 +209,7 @@ class AdaptiveBirth:
 
     def space(self, scan: Scan) -> TupleSpace:
         """The tuples of a prepared scan that the enhancements leave to the sampler."""
-        return Run(self._hooks, scan, self.evaluator).restrict()
+        return stages.restrict(self._hooks, scan, Checked(self.evaluator)).space
 
     def warm_up(self, poses: Poses | None = None) -> None:
         """Compile or load every kernel that a scan can need, so that no real scan waits."""

@@ -1,11 +1,15 @@
-"""The stages of one scan, in order, with the account of what each removed."""
+"""The stages of one scan, which `AdaptiveBirth.__call__` runs in the order that they stand in.
 
+Each takes values and returns one, with `stages`: its lines of the scan's report.
+"""
+
+from itertools import pairwise
 from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from msbirth._base.checks import Bools, Floats, Ints
+from msbirth._base.checks import Bools, Floats, Ints, checked_mask
 from msbirth._base.errors import InputError, PluginError
 from msbirth._base.limits import IMPOSSIBLE
 from msbirth._pipeline.births import Stage
@@ -15,172 +19,181 @@ from msbirth.evaluators.protocol import Densities, Evaluator
 from msbirth.existence.protocol import ExistenceRule
 from msbirth.models.scan import Scan
 from msbirth.samplers.protocol import Sample, Sampler
-from msbirth.samplers.space import AllowedPairs, TupleSpace, distinct_tuples
+from msbirth.samplers.space import AllowedPairs, TupleSpace, checked_pairs, distinct_tuples
+
+Stages = list[Stage]
 
 
-class Weighed(NamedTuple):
+class Restricted(NamedTuple):
+    space: TupleSpace
+    stages: Stages
+
+
+class Wrapped(NamedTuple):
+    """The evaluator behind each plugin's wrapper, from the bare one outwards."""
+
+    layers: list[Checked]
+    """One more than `stages`. A plugin that gave no wrapper repeats the layer before it."""
+    asked_by_gates: int
+    stages: Stages
+
+
+class Searched(NamedTuple):
+    sample: Sample
+    """Its tuples are distinct, and none is all-missed."""
+    stages: Stages
+
+
+class Components(NamedTuple):
     tuples: Ints
     log_psi: Floats
     existence: Floats
 
-    def rows(self, chosen: Ints | Bools | slice) -> "Weighed":
-        return Weighed(self.tuples[chosen], self.log_psi[chosen], self.existence[chosen])
+    def rows(self, chosen: Ints | Bools | slice) -> "Components":
+        return Components(self.tuples[chosen], self.log_psi[chosen], self.existence[chosen])
 
 
-class Run:
-    """One scan on its way through the stages. Call the methods in the order they stand in."""
-
-    def __init__(self, hooks: Hooks, scan: Scan, evaluator: Evaluator) -> None:
-        self._hooks, self._scan = hooks, scan
-        self._bare = self._evaluator = Checked(evaluator)
-        self._stages: list[Stage] = []
-        self._wrappers: list[tuple[int, Checked, Checked]] = []
-        self._asked_by_gates = 0
-
-    @property
-    def evaluations(self) -> int:
-        return self._bare.asked
-
-    def restrict(self) -> TupleSpace:
-        """Stages 1 and 2: filter measurements and gate pairs."""
-        scan, gates = self._scan, []
-        kept = self._masks("filter_measurements", scan.size, "measurements", scan=scan)
-        kept.flags.writeable = False
-        arguments = {"scan": scan, "kept": kept, "evaluator": self._bare}
-        for name, answer, seconds in self._hooks.answers("gate_pairs", arguments):
-            removed = 0
-            if answer is not None:
-                gates.append(_checked_pairs(name, answer, scan.size))
-                removed = _count_gated(scan, kept, gates[-1])
-            self._stages.append(Stage(name, seconds, removed, "pairs"))
-        return TupleSpace(scan, kept, gates)
-
-    def sample(self, sampler: Sampler, space: TupleSpace) -> Sample:
-        """Stage 3, and the search. Its tuples are distinct, and none is all-missed."""
-        self._wrap_evaluator()
-        began = perf_counter()
-        sample = sampler.sample(space, self._evaluator)
-        try:
-            tuples = distinct_tuples(space, sample.tuples)
-        except (InputError, AttributeError) as error:
-            raise PluginError(f"sampler {type(sampler).__name__!r}: {error}") from error
-        self._stages.append(Stage("sample", perf_counter() - began))
-        return Sample(tuples, sample.approximated)
-
-    def weigh(self, rule: ExistenceRule, tuples: Ints, ceiling: float) -> tuple[Weighed, bool]:
-        """The tuples that have any weight, and whether their existence is approximate."""
-        began, scan = perf_counter(), self._scan
-        if rule.needs_all_missed and len(tuples):
-            tuples = np.concatenate([tuples, np.zeros_like(tuples[:1])])
-        log_psi = self._evaluator.log_psi(scan, tuples)
-        log_weights = log_psi + scan.log_unassociated(tuples)
-        if not (possible := log_weights > -np.inf).all():
-            tuples, log_psi, log_weights = (
-                tuples[possible],
-                log_psi[possible],
-                log_weights[possible],
-            )
-        existence, approximated = np.empty(0), False
-        if len(tuples):
-            existence, approximated = rule.existence(scan, tuples, log_weights)
-            existence = _checked_existence(rule, existence, len(tuples))
-        weighed = Weighed(tuples, log_psi, np.minimum(existence, ceiling))
-        if len(tuples) and not tuples[-1].any():
-            weighed = weighed.rows(slice(-1))
-        self._stages.append(Stage("weigh", perf_counter() - began))
-        return self._without_impossible_misses(weighed), bool(approximated)
-
-    def filter(self, weighed: Weighed) -> Weighed:
-        """Stages 4 and 5. What is left comes by falling existence, then by rising tuple."""
-        tuples, existence = weighed.tuples.view(), weighed.existence.view()
-        tuples.flags.writeable = existence.flags.writeable = False
-        given = {"scan": self._scan, "tuples": tuples}
-        kept = self._masks("filter_tuples", len(tuples), "tuples", **given)
-        kept &= self._masks(
-            "filter_components", len(tuples), "components", existence=existence, **given
-        )
-        rows = kept.nonzero()[0]
-        rows = rows[(-existence[rows]).argsort()]
-        falling = existence[rows]
-        if np.count_nonzero(falling[1:] == falling[:-1]):
-            rows = rows[np.lexsort((*tuples[rows].T[::-1], -falling))]
-        return weighed.rows(rows)
-
-    def build(self, tuples: Ints) -> Densities:
-        began = perf_counter()
-        densities = self._evaluator.densities(self._scan, tuples)
-        self._stages.append(Stage("build", perf_counter() - began))
-        return densities
-
-    def stages(self) -> tuple[Stage, ...]:
-        """The account. A wrapper's share is what it was asked, less what it passed on."""
-        stages = self._stages.copy()
-        for place, outer, inner in self._wrappers:
-            seconds = stages[place].seconds + max(outer.seconds - inner.seconds, 0.0)
-            saved = outer.asked - inner.asked + self._asked_by_gates * (inner is self._bare)
-            stages[place] = Stage(stages[place].name, seconds, saved, "evaluations")
-        return tuple(stages)
-
-    def _wrap_evaluator(self) -> None:
-        self._asked_by_gates = self._bare.asked
-        arguments = {"scan": self._scan, "evaluator": self._evaluator}
-        for name, wrapper, seconds in self._hooks.answers("wrap_evaluator", arguments):
-            if wrapper is not None:
-                if not (hasattr(wrapper, "log_psi") and hasattr(wrapper, "densities")):
-                    raise PluginError(f"plugin {name!r}: wrap_evaluator returned no evaluator")
-                inner, self._evaluator = self._evaluator, Checked(wrapper, name)
-                self._wrappers.append((len(self._stages), self._evaluator, inner))
-                arguments["evaluator"] = self._evaluator
-            self._stages.append(Stage(name, seconds, 0, "evaluations"))
-
-    def _masks(self, hook: str, size: int, unit: str, /, **arguments: Any) -> Bools:
-        """What every enhancement keeps at one stage."""
-        kept = np.ones(size, np.bool_)
-        for name, answer, seconds in self._hooks.answers(hook, arguments):
-            removed = 0
-            if answer is not None:
-                mask = _checked_mask(name, answer, size, f"what {hook} returns")
-                kept &= mask
-                removed = size - int(np.count_nonzero(mask))
-            self._stages.append(Stage(name, seconds, removed, unit))
-        return kept
-
-    def _without_impossible_misses(self, weighed: Weighed) -> Weighed:
-        """Finish the limit p_D → 1: drop the components that vanish in it."""
-        looked = zip(self._scan.sensors, self._scan.looked, strict=True)
-        certain = [index for index, (one, did) in enumerate(looked) if did and one.detection == 1]
-        if not certain:
-            return weighed
-        return weighed.rows(
-            weighed.tuples[:, certain].all(axis=1) | (weighed.existence > IMPOSSIBLE**0.5)
-        )
+class Weighed(NamedTuple):
+    components: Components
+    approximated: bool
+    stages: Stages
 
 
-def _checked_mask(name: str, answer: Any, size: int, what: str) -> Bools:
-    mask = np.asarray(answer)
-    if mask.shape != (size,) or (size and mask.dtype != np.bool_):
-        raise PluginError(
-            f"plugin {name!r}: {what} must be a boolean mask of shape ({size},); "
-            f"got {mask.dtype} of shape {mask.shape}"
-        )
-    return mask.astype(np.bool_, copy=False)
+class Sifted(NamedTuple):
+    components: Components
+    """By falling existence, then by rising tuple."""
+    stages: Stages
 
 
-def _checked_pairs(name: str, answer: Any, size: int) -> AllowedPairs:
-    if not isinstance(answer, AllowedPairs):
-        raise PluginError(f"plugin {name!r}: gate_pairs must return msbirth.AllowedPairs or None")
-    pairs = np.asarray(answer.pairs)
-    if not pairs.size:
-        pairs = np.empty((0, 2), np.int64)
-    if pairs.shape[1:] != (2,) or pairs.dtype.kind not in "iu":
-        raise PluginError(
-            f"plugin {name!r}: pairs must be whole numbers of shape (n, 2); "
-            f"got {pairs.dtype} of shape {pairs.shape}"
-        )
-    if len(pairs) and not 0 <= pairs.min() <= pairs.max() < size:
-        raise PluginError(f"plugin {name!r}: pairs must hold measurement numbers below {size}")
-    exempt = np.zeros(size, np.bool_) if answer.exempt is None else answer.exempt
-    return AllowedPairs(pairs.astype(np.int64), _checked_mask(name, exempt, size, "exempt"))
+class Built(NamedTuple):
+    densities: Densities
+    stages: Stages
+
+
+def restrict(hooks: Hooks, scan: Scan, evaluator: Evaluator) -> Restricted:
+    """Stages 1 and 2: filter measurements and gate pairs."""
+    kept, stages = _masks(hooks, "filter_measurements", scan.size, "measurements", scan=scan)
+    kept.flags.writeable = False
+    arguments, gates = {"scan": scan, "kept": kept, "evaluator": evaluator}, []
+    for name, answer, seconds in hooks.answers("gate_pairs", arguments):
+        removed = 0
+        if answer is not None:
+            try:
+                gates.append(checked_pairs(answer, scan.size))
+            except InputError as error:
+                raise PluginError(f"plugin {name!r}: {error}") from None
+            removed = _count_gated(scan, kept, gates[-1])
+        stages.append(Stage(name, seconds, removed, "pairs"))
+    return Restricted(TupleSpace(scan, kept, gates), stages)
+
+
+def wrap(hooks: Hooks, scan: Scan, bare: Checked) -> Wrapped:
+    """Stage 3: let each plugin stand before the evaluator."""
+    wrapped, arguments = Wrapped([bare], bare.asked, []), {"scan": scan, "evaluator": bare}
+    for name, wrapper, seconds in hooks.answers("wrap_evaluator", arguments):
+        if wrapper is not None and not (
+            hasattr(wrapper, "log_psi") and hasattr(wrapper, "densities")
+        ):
+            raise PluginError(f"plugin {name!r}: wrap_evaluator returned no evaluator")
+        wrapped.layers.append(wrapped.layers[-1] if wrapper is None else Checked(wrapper, name))
+        wrapped.stages.append(Stage(name, seconds, 0, "evaluations"))
+        arguments["evaluator"] = wrapped.layers[-1]
+    return wrapped
+
+
+def search(sampler: Sampler, space: TupleSpace, evaluator: Evaluator) -> Searched:
+    began = perf_counter()
+    sample = sampler.sample(space, evaluator)
+    try:
+        tuples = distinct_tuples(space, sample.tuples)
+    except (InputError, AttributeError) as error:
+        raise PluginError(f"sampler {type(sampler).__name__!r}: {error}") from error
+    return Searched(Sample(tuples, sample.approximated), [Stage("sample", perf_counter() - began)])
+
+
+def weigh(
+    rule: ExistenceRule, scan: Scan, tuples: Ints, evaluator: Evaluator, ceiling: float
+) -> Weighed:
+    """The tuples that have any weight, and their existence."""
+    began = perf_counter()
+    if rule.needs_all_missed and len(tuples):
+        tuples = np.concatenate([tuples, np.zeros_like(tuples[:1])])
+    log_psi = evaluator.log_psi(scan, tuples)
+    log_weights = log_psi + scan.log_unassociated(tuples)
+    if not (possible := log_weights > -np.inf).all():
+        tuples, log_psi, log_weights = tuples[possible], log_psi[possible], log_weights[possible]
+    existence, approximated = np.empty(0), False
+    if len(tuples):
+        existence, approximated = rule.existence(scan, tuples, log_weights)
+        existence = _checked_existence(rule, existence, len(tuples))
+    components = Components(tuples, log_psi, np.minimum(existence, ceiling))
+    if len(tuples) and not tuples[-1].any():
+        components = components.rows(slice(-1))
+    components = _without_impossible_misses(scan, components)
+    return Weighed(components, bool(approximated), [Stage("weigh", perf_counter() - began)])
+
+
+def sift(hooks: Hooks, scan: Scan, components: Components) -> Sifted:
+    """Stages 4 and 5: filter tuples and components."""
+    tuples, existence = components.tuples.view(), components.existence.view()
+    tuples.flags.writeable = existence.flags.writeable = False
+    given, count = {"scan": scan, "tuples": tuples}, len(tuples)
+    by_tuple, stages = _masks(hooks, "filter_tuples", count, "tuples", **given)
+    by_existence, more = _masks(
+        hooks, "filter_components", count, "components", existence=existence, **given
+    )
+    rows = (by_tuple & by_existence).nonzero()[0]
+    rows = rows[(-existence[rows]).argsort()]
+    falling = existence[rows]
+    if np.count_nonzero(falling[1:] == falling[:-1]):
+        rows = rows[np.lexsort((*tuples[rows].T[::-1], -falling))]
+    return Sifted(components.rows(rows), stages + more)
+
+
+def build(scan: Scan, tuples: Ints, evaluator: Evaluator) -> Built:
+    began = perf_counter()
+    densities = evaluator.densities(scan, tuples)
+    return Built(densities, [Stage("build", perf_counter() - began)])
+
+
+def savings(wrapped: Wrapped) -> Stages:
+    """The wrappers' lines, once the scan is done: what each was asked, less what it passed on."""
+    stages = []
+    for stage, (inner, outer) in zip(wrapped.stages, pairwise(wrapped.layers), strict=True):
+        seconds, saved = max(outer.seconds - inner.seconds, 0.0), outer.asked - inner.asked
+        if inner is wrapped.layers[0] and outer is not inner:
+            saved += wrapped.asked_by_gates
+        stages.append(Stage(stage.name, stage.seconds + seconds, saved, stage.unit))
+    return stages
+
+
+def _masks(
+    hooks: Hooks, hook: str, size: int, unit: str, /, **arguments: Any
+) -> tuple[Bools, Stages]:
+    """What every enhancement keeps at one stage."""
+    kept, stages = np.ones(size, np.bool_), []
+    for name, answer, seconds in hooks.answers(hook, arguments):
+        removed = 0
+        if answer is not None:
+            try:
+                mask = checked_mask(answer, size, f"what {hook} returns")
+            except InputError as error:
+                raise PluginError(f"plugin {name!r}: {error}") from None
+            kept &= mask
+            removed = size - int(np.count_nonzero(mask))
+        stages.append(Stage(name, seconds, removed, unit))
+    return kept, stages
+
+
+def _without_impossible_misses(scan: Scan, components: Components) -> Components:
+    """Finish the limit p_D → 1: drop the components that vanish in it."""
+    looked = enumerate(zip(scan.sensors, scan.looked, strict=True))
+    certain = [index for index, (one, did) in looked if did and one.detection == 1]
+    if not certain:
+        return components
+    return components.rows(
+        components.tuples[:, certain].all(axis=1) | (components.existence > IMPOSSIBLE**0.5)
+    )
 
 
 def _checked_existence(rule: ExistenceRule, answer: Floats, size: int) -> Floats:

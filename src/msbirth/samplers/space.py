@@ -7,7 +7,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from msbirth._base.checks import Bools, Ints
+from msbirth._base.checks import Bools, Ints, checked_mask
+from msbirth._base.errors import InputError
 from msbirth._compile.by_reference import by_reference
 from msbirth._compile.hashing import new_table, place_of
 from msbirth._compile.jit import inline, kernel, routine
@@ -22,6 +23,23 @@ class AllowedPairs:
     """(n, 2) measurement numbers. Order within a pair, and repeats, do not matter."""
     exempt: Bools | None = None
     """A mask of the measurements that this gate has no opinion on."""
+
+
+def checked_pairs(gate: object, size: int) -> AllowedPairs:
+    """A gate's answer for a scan of `size` measurements, as kernels may index with it."""
+    if not isinstance(gate, AllowedPairs):
+        raise InputError("gate_pairs must return msbirth.AllowedPairs or None")
+    pairs = np.asarray(gate.pairs)
+    if not pairs.size:
+        pairs = np.empty((0, 2), np.int64)
+    if pairs.shape[1:] != (2,) or pairs.dtype.kind not in "iu":
+        raise InputError(
+            f"pairs must be whole numbers of shape (n, 2); got {pairs.dtype} of shape {pairs.shape}"
+        )
+    if len(pairs) and not 0 <= pairs.min() <= pairs.max() < size:
+        raise InputError(f"pairs must hold measurement numbers below {size}")
+    exempt = np.zeros(size, np.bool_) if gate.exempt is None else gate.exempt
+    return AllowedPairs(pairs.astype(np.int64), checked_mask(exempt, size, "exempt"))
 
 
 @by_reference
@@ -44,10 +62,16 @@ class TupleSpace:
     """A mask over the measurements' numbers."""
     gates: Sequence[AllowedPairs] = ()
 
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.scan, Scan):
+            raise InputError(f"scan must be a msbirth.Scan; got {type(self.scan).__name__}")
+        object.__setattr__(self, "kept", checked_mask(self.kept, self.scan.size, "kept"))
+
     def admits(self, tuples: Ints) -> Bools:
         """Which of (n, sensors) tuples lie in the space."""
+        tuples = checked_tuples(self.scan, tuples)
         admitted = np.empty(len(tuples), np.bool_)
-        _admit(self._restriction, checked_tuples(self.scan, tuples), admitted)
+        _admit(self._restriction, tuples, admitted)
         return admitted
 
     @cached_property
@@ -61,10 +85,9 @@ class TupleSpace:
         exempt = np.zeros((len(self.gates), size), np.bool_)
         partner_starts = np.zeros((len(self.gates), size + 1), np.int64)
         partners = np.empty(0, np.int64)
-        for index, gate in enumerate(self.gates):
-            if gate.exempt is not None:
-                exempt[index] = gate.exempt
-            first, second = np.asarray(gate.pairs, np.int64).reshape(-1, 2).T
+        for index, given in enumerate(self.gates):
+            gate = checked_pairs(given, size)
+            exempt[index], (first, second) = gate.exempt, gate.pairs.T
             keys = np.unique(np.concatenate([first * size + second, second * size + first]))
             partner_starts[index] = len(partners) + keys.searchsorted(np.arange(size + 1) * size)
             partners = np.concatenate([partners, keys % max(size, 1)])
