@@ -95,7 +95,9 @@ class AdaptiveBirth:
         if isinstance(enhancements, str):
             raise InputError(f"enhancements must be a list, such as [{enhancements!r}]")
         chosen, setup = PRESETS[preset], Setup.checked(sensors, prior, motion)
-        fastest = Hybrid() if declared_rig(setup).obstacle_to_closed_form else Gaussian()
+        if evaluator is None:
+            closed = not declared_rig(setup).obstacle_to_closed_form
+            evaluator = chosen.evaluator or (Gaussian() if closed else Hybrid())
         self.__attrs_init__(
             setup.sensors,
             prior,
@@ -103,9 +105,9 @@ class AdaptiveBirth:
             float(rate),
             float(max_existence),
             int(seed),
-            _part("evaluators", Evaluator, evaluator or chosen.evaluator or fastest),
-            _part("samplers", Sampler, sampler or chosen.sampler),
-            _part("existence", ExistenceRule, existence or chosen.existence),
+            _part("evaluators", Evaluator, evaluator),
+            _part("samplers", Sampler, chosen.sampler if sampler is None else sampler),
+            _part("existence", ExistenceRule, chosen.existence if existence is None else existence),
             tuple(
                 _part("enhancements", Enhancement, given, chosen.settings)
                 for given in (chosen.enhancements if enhancements is None else enhancements)

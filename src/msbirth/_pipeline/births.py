@@ -119,6 +119,7 @@ class Births:
         if self._motion is None:
             raise InputError("predicting needs a motion: give AdaptiveBirth(motion=...)")
         elapsed = self._motion.period if elapsed is None else elapsed
+        require_number(elapsed, -limits.MAGNITUDE, limits.MAGNITUDE, "elapsed")
         matrix, noise = self._motion.transition(elapsed)
         return attrs.evolve(
             self,

@@ -29,6 +29,11 @@ class Hooks:
                     f"plugin {enhancement.name!r} has no hook; mark one with @msbirth.hookimpl"
                 )
             for caller in callers:
+                if len(caller.get_hookimpls()) > 1:
+                    raise PluginError(
+                        f"plugin {enhancement.name!r} has several hooks for {caller.name}; a "
+                        "plugin gives one answer a stage, so combine them"
+                    )
                 self._callers.setdefault(caller.name, []).append((enhancement.name, caller))
 
     def __reduce__(self) -> tuple[Any, ...]:

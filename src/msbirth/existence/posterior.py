@@ -4,6 +4,8 @@ A hypothesis is a set of tuples that share no measurement, and its weight is the
 λ_B r_U ψ̄. Tuples fall into clusters that share none, and each is summed by `lattice`.
 """
 
+from msbirth._base.checks import numbers, require_shape
+from msbirth._base.errors import InputError
 import math
 
 import attrs
@@ -25,7 +27,11 @@ class Posterior:
     """The most partial hypotheses carried at once. A cluster that needs more is approximated."""
 
     def existence(self, scan: Scan, tuples: Ints, log_weights: Floats, /) -> tuple[Floats, bool]:
+        tuples, log_weights = checked_tuples(scan, tuples), numbers(log_weights, "log_weights")
+        require_shape(log_weights, (len(tuples),), "log_weights")
+        if not (log_weights < np.inf).all():
+            raise InputError("log_weights must not be NaN or +inf")
         if not scan.rate or not len(tuples):
             return np.zeros(len(tuples)), False
-        log_weights = np.asarray(log_weights, np.float64) + math.log(scan.rate)
-        return sum_hypotheses(arrange(scan, checked_tuples(scan, tuples), log_weights), self.width)
+        layers = arrange(scan, tuples, log_weights + math.log(scan.rate))
+        return sum_hypotheses(layers, int(self.width))

@@ -71,10 +71,14 @@ class Sited(GaussianNoise):
         return len(self.columns)
 
     @property
+    def _space(self) -> int:
+        """How many axes it tells of. A bearing tells nothing of height, even from a mast."""
+        return 2 if self.position is None or self.columns == ("bearing",) else len(self.position)
+
+    @property
     def observed(self) -> tuple[int, ...]:
-        space = 2 if self.position is None or self.columns == ("bearing",) else len(self.position)
         has_rate = any(_QUANTITIES[column] == RATE for column in self.columns)
-        return tuple(range(0, 2 * space, 1 if has_rate else 2))
+        return tuple(range(0, 2 * self._space, 1 if has_rate else 2))
 
     def at(self, pose: Pose) -> Self:
         changes: dict[str, object] = {"position": pose.position}
@@ -92,11 +96,10 @@ class Sited(GaussianNoise):
             raise InputError("it has no position and no pose was given")
         rows = np.zeros(self.size, ROW)
         rows["quantity"] = [_QUANTITIES[column] for column in self.columns]
-        rows["space"] = space = len(self.position)
-        rows["scale"] = 1.0
-        rows["site"][:, :space] = self.position
+        rows["space"], rows["scale"] = self._space, 1.0
+        rows["site"][:, : len(self.position)] = self.position
         if self.velocity is not None:
-            rows["site_velocity"][:, :space] = self.velocity
+            rows["site_velocity"][:, : len(self.position)] = self.velocity
         return rows
 
     def measure(self, states: Floats, /) -> Floats:
