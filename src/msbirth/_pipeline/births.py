@@ -12,7 +12,7 @@ from msbirth._base.algebra import root
 from msbirth._base.checks import Floats, Ints, require_number
 from msbirth._base.errors import InputError
 from msbirth._base.randomness import random_stream
-from msbirth.existence._disjoint import merge_overlapping
+from msbirth.existence._disjoint import merge_overlapping, pooled_moments
 from msbirth.models.protocols import Motion
 
 _GAUSSIAN_PARTICLES = 1_000
@@ -133,27 +133,37 @@ class Births:
         """One component for each target, no two sharing a measurement.
 
         Each is the likeliest tuple of its target, with the total existence of that target's
-        tuples, up to r_max. Those whose total is below `threshold` are left out.
+        tuples, up to r_max. Its density is pooled over the tuples that share most of its
+        measurements. Those whose total is below `threshold` are left out.
         """
         require_number(threshold, 0, 1, "threshold")
         totals = np.minimum(merge_overlapping(self.tuples, self.existence), self._max_existence)
         rows = np.flatnonzero((totals > 0) & (totals >= threshold))
         rows = rows[np.argsort(-totals[rows], kind="stable")]
+        own = self.means[rows], self.covariances[rows]
+        pooled = pooled_moments(self.tuples, self.existence, self.means, self.covariances, rows)
         return attrs.evolve(
             self,
             tuples=self.tuples[rows],
             existence=totals[rows],
             log_psi=self.log_psi[rows],
-            means=self.means[rows],
-            covariances=self.covariances[rows],
-            draw=self._draw and partial(_chosen, self._draw, rows),
+            means=pooled[0],
+            covariances=pooled[1],
+            draw=self._draw and partial(_stretched, self._draw, rows, own, pooled),
         )
 
 
-def _chosen(
-    draw: Callable[[Ints], tuple[Floats, Floats]], chosen: Ints, rows: Ints
+def _stretched(
+    draw: Callable[[Ints], tuple[Floats, Floats]],
+    chosen: Ints,
+    own: tuple[Floats, Floats],
+    pooled: tuple[Floats, Floats],
+    rows: Ints,
 ) -> tuple[Floats, Floats]:
-    return draw(chosen[rows])
+    """The chosen components' particles, moved from their own moments to the pooled ones."""
+    states, weights = draw(chosen[rows])
+    stretch = np.linalg.solve(root(own[1][rows]), root(pooled[1][rows]))
+    return pooled[0][rows, None] + (states - own[0][rows, None]) @ stretch, weights
 
 
 def _moved(

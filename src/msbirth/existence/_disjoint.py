@@ -20,6 +20,36 @@ def merge_overlapping(tuples: Ints, existence: Floats) -> Floats:
     return totals
 
 
+def pooled_moments(
+    tuples: Ints, existence: Floats, means: Floats, covariances: Floats, chosen: Ints
+) -> tuple[Floats, Floats]:
+    """The moments of each chosen component, pooled with those that share most of its tuple.
+
+    The likeliest tuple alone is too sure of itself where a sensor could have seen either of two
+    things. Range rate is the usual case: any of several values fits a target with no history.
+    """
+    if len(chosen) in (0, len(tuples)):
+        return means[chosen], covariances[chosen]
+    sensors = np.arange(tuples.shape[1])
+    table = np.full((len(sensors), tuples.max() + 1), -1)
+    table[sensors, tuples[chosen]] = np.arange(len(chosen))[:, None]
+    table[:, 0] = -1
+    owners = table[sensors, tuples]
+    links = (np.arange(len(tuples))[:, None] * len(chosen) + owners)[owners >= 0]
+    links, shared = np.unique(links, return_counts=True)
+    rows, owner = np.divmod(links, len(chosen))
+    most = 2 * shared > np.count_nonzero(tuples[chosen], axis=1)[owner]
+    rows, owner = rows[most], owner[most]
+    weights = existence[rows] + 1e-300
+    weights = weights / np.bincount(owner, weights)[owner]
+    centres, pooled = np.zeros_like(means[chosen]), np.zeros_like(covariances[chosen])
+    np.add.at(centres, owner, weights[:, None] * means[rows])
+    apart = means[rows] - centres[owner]
+    spreads = covariances[rows] + apart[:, :, None] * apart[:, None]
+    np.add.at(pooled, owner, weights[:, None, None] * spreads)
+    return centres, pooled
+
+
 @kernel
 def _merge(
     tuples: Ints, existence: Floats, order: Ints, owners: Ints, shared: Ints, totals: Floats

@@ -4,14 +4,13 @@ A hypothesis is a set of tuples that share no measurement, and its weight is the
 λ_B r_U ψ̄. Tuples fall into clusters that share none, and each is summed by `lattice`.
 """
 
-from msbirth._base.checks import numbers, require_shape
-from msbirth._base.errors import InputError
 import math
 
 import attrs
 import numpy as np
 
-from msbirth._base.checks import Floats, Ints, between
+from msbirth._base.checks import Floats, Ints, between, numbers, require_shape
+from msbirth._base.errors import InputError
 from msbirth.existence._clusters import arrange
 from msbirth.existence._lattice import sum_hypotheses
 from msbirth.models.scan import Scan, checked_tuples

@@ -52,11 +52,8 @@ class Clouds:
     def select(self, rows: Bools) -> Self:
         return attrs.evolve(self, states=self.states[rows])
 
-    def join(self, births: Births, means: Floats, covariances: Floats) -> Self:
-        """Add the births' particles, stretched from their own moments to those given."""
+    def join(self, births: Births) -> Self:
         states, _ = births.particles(self.states.shape[2])
-        stretch = np.linalg.solve(root(births.covariances), root(covariances))
-        states = means[:, None] + (states - births.means[:, None]) @ stretch
         return attrs.evolve(self, states=np.concatenate([self.states, states.swapaxes(1, 2)]))
 
     def predict(self, matrix: Floats, noise: Floats, scan: int) -> Self:

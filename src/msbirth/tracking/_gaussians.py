@@ -33,10 +33,10 @@ class Gaussians:
     def select(self, rows: Bools) -> Self:
         return type(self)(*self.moments(rows))
 
-    def join(self, _births: Births, means: Floats, covariances: Floats) -> Self:
+    def join(self, births: Births) -> Self:
         return type(self)(
-            np.concatenate([self.means, means]),
-            np.concatenate([self.covariances, covariances]),
+            np.concatenate([self.means, births.means]),
+            np.concatenate([self.covariances, births.covariances]),
         )
 
     def predict(self, matrix: Floats, noise: Floats, _scan: int) -> Self:

@@ -14,7 +14,7 @@ from msbirth.tracking._association import Heard, reconsider
 from msbirth.tracking._clouds import Clouds
 from msbirth.tracking._gaussians import Gaussians
 from msbirth.tracking._look import look_of
-from msbirth.tracking._newborn import at_first_scan, pooled_moments
+from msbirth.tracking._newborn import at_first_scan
 from msbirth.tracking._rivals import merge_twins, yield_to_births
 
 _PARTICLES = (16, 1_000_000)
@@ -201,7 +201,7 @@ class Tracker:
         return _Table(
             np.concatenate([ids, np.zeros(len(chosen), np.int64)]),
             np.concatenate([existence, likely]),
-            densities.join(chosen, *pooled_moments(births, chosen)),
+            densities.join(chosen),
             unborn=len(chosen) if deferred else 0,
         )
 
