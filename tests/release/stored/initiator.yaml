@@ -1,0 +1,15 @@
+!stonesoup.plugins.msbirth.MultiSensorInitiator
+- prior_state: !stonesoup.types.state.GaussianState
+  - state_vector: !stonesoup.types.array.StateVector
+    - [0]
+    - [0]
+    - [0]
+    - [0]
+  - covar: !stonesoup.types.array.CovarianceMatrix
+    - [1000000.0, 0.0, 0.0, 0.0]
+    - [0.0, 225.0, 0.0, 0.0]
+    - [0.0, 0.0, 1000000.0, 0.0]
+    - [0.0, 0.0, 0.0, 225.0]
+- prob_detect: 0.9
+- clutter_spatial_density: 0.0001
+- birth_rate: 1.0
