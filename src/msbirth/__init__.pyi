@@ -37,6 +37,7 @@ from .models.geometric import BearingRangeRate as BearingRangeRate
 from .models.geometric import BistaticRange as BistaticRange
 from .models.geometric import Range as Range
 from .models.geometric import RangeRate as RangeRate
+from .models.look import Look as Look
 from .models.measurement import Linear as Linear
 from .models.measurement import Nonlinear as Nonlinear
 from .models.measurement import Position as Position
@@ -60,3 +61,5 @@ from .samplers.protocol import Sampler as Sampler
 from .samplers.seeded import Seeded as Seeded
 from .samplers.space import AllowedPairs as AllowedPairs
 from .samplers.space import TupleSpace as TupleSpace
+
+__version__: str

@@ -13,7 +13,7 @@ from msbirth._base.errors import InputError, PluginError, unknown
 from msbirth._base.limits import MAGNITUDE
 from msbirth._pipeline import stages
 from msbirth._pipeline.births import Births, Report
-from msbirth._pipeline.intake import PerSensor, Poses, take_in
+from msbirth._pipeline.intake import Given, Measurements, PerSensor, Poses, take_in
 from msbirth._pipeline.presets import PRESETS
 from msbirth._pipeline.scene import Scene
 from msbirth._pipeline.warm_up import crossing_rings, needs_rare_kernels, one_target
@@ -126,7 +126,7 @@ class AdaptiveBirth:
 
     def __call__(
         self,
-        measurements: PerSensor,
+        measurements: Measurements,
         association: PerSensor | None = None,
         scan: int = 0,
         poses: Poses | None = None,
@@ -138,7 +138,9 @@ class AdaptiveBirth:
 
         Args:
             measurements: (m, d) arrays in each sensor's units. An empty one means that the sensor
-                saw nothing; None, that it did not look.
+                saw nothing; None, that it did not look. Or a list of `Look`, where a tuple then has
+                one entry a look; or a `Scan` from `prepare`. Beside those two only `association`
+                may be given, with one item a look.
             association: r_A, the (m,) probabilities that the measurements belong to known tracks.
             scan: The scan's number, for labels and random draws.
             poses: Where the sensors that move are.
@@ -180,14 +182,14 @@ class AdaptiveBirth:
             draw=densities.draw,
         )
 
-    def log_psi(self, measurements: PerSensor, tuples: ArrayLike, **context: Any) -> Floats:
+    def log_psi(self, measurements: Measurements, tuples: ArrayLike, **context: Any) -> Floats:
         """(n,) values of log ψ̄, with no enhancement applied. `context` is as for a call."""
         scan = self.prepare(measurements, **context)
         return Checked(self.evaluator).log_psi(scan, checked_tuples(scan, tuples))
 
     def prepare(
         self,
-        measurements: PerSensor,
+        measurements: Measurements,
         association: PerSensor | None = None,
         scan: int = 0,
         poses: Poses | None = None,
@@ -197,17 +199,8 @@ class AdaptiveBirth:
     ) -> Scan:
         """The checked `Scan` that a call with these arguments gives to its plugins."""
         require_number(scan, 0, np.inf, "scan", whole=True)
-        return take_in(
-            self._setup,
-            measurements,
-            association=association,
-            poses=poses,
-            offsets=offsets,
-            noise=noise,
-            rate=self.rate,
-            number=int(scan),
-            seed=self.seed,
-        )
+        given = Given(measurements, association, poses, offsets, noise)
+        return take_in(self._setup, given, rate=self.rate, number=int(scan), seed=self.seed)
 
     def space(self, scan: Scan) -> TupleSpace:
         """The tuples of a prepared scan that the enhancements leave to the sampler."""

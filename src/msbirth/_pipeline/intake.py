@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from msbirth._base import checks, limits
-from msbirth._base.checks import Floats
+from msbirth._base.checks import Floats, Ints
 from msbirth._base.errors import InputError, blaming, unknown
-from msbirth.models._setup import Setup
+from msbirth._pipeline.offset_noise import with_offset_noise
+from msbirth.models._setup import Setup, require_within_state
+from msbirth.models.look import Look
 from msbirth.models.pose import Pose
 from msbirth.models.scan import Scan
 from msbirth.models.sensor import Sensor, form_of
@@ -19,61 +21,119 @@ from msbirth.models.sensor import Sensor, form_of
 Array = TypeVar("Array", bound=NDArray[Any])
 PerSensor = Sequence[ArrayLike | None] | Mapping[str, ArrayLike | None]
 Poses = Sequence[Pose | ArrayLike | None] | Mapping[str, Pose | ArrayLike | None]
+Measurements = PerSensor | Sequence[Look] | Scan
+Sensors = tuple[Sensor, ...]
 
 
-def take_in(
-    rig: Setup,
-    measurements: PerSensor,
-    *,
-    association: PerSensor | None,
-    poses: Poses | None,
-    offsets: PerSensor | None,
-    noise: PerSensor | None,
-    rate: float,
-    number: int,
-    seed: int,
-) -> Scan:
-    setup = rig
-    given = _listed(rig, measurements, "measurements")
-    arrays = [_as_rows(sensor, rows) for sensor, rows in zip(rig.sensors, given, strict=True)]
-    counts = [0 if rows is None else len(rows) for rows in arrays]
-    starts = [0, *accumulate(counts)]
+class Given(NamedTuple):
+    """The arguments of a call. Each has one item a look, or is a dict by name, or is None."""
+
+    measurements: Any
+    association: Any
+    poses: Any
+    offsets: Any
+    noise: Any
+    scores: Any = None
+    ratios: Any = None
+
+
+def take_in(setup: Setup, given: Given, *, rate: float, number: int, seed: int) -> Scan:
+    if isinstance(given.measurements, Scan):
+        return _associated_anew(setup, given)
+    sensors, sources = setup.sensors, setup.indices
+    if _holds_looks(given.measurements):
+        sources, given = _from_looks(setup, given)
+        sensors = tuple(setup.sensors[source] for source in sources.tolist())
+    listed = _listed(sensors, given.measurements, "measurements")
+    arrays = [_as_rows(sensor, rows) for sensor, rows in zip(sensors, listed, strict=True)]
+    starts = [0, *accumulate(0 if rows is None else len(rows) for rows in arrays)]
     if starts[-1] > limits.MEASUREMENTS:
         raise InputError(
             f"{starts[-1]:,} measurements in one scan are past the limit of {limits.MEASUREMENTS:,}"
         )
-    if poses is not None:
-        placed = zip(rig.sensors, _listed(rig, poses, "poses"), strict=True)
-        rig = attrs.evolve(rig, sensors=tuple(sensor.at(pose) for sensor, pose in placed))
-    values, copies = _gathered(rig, arrays, starts)
-    probabilities = _one_each(rig, association, starts, "association")
-    if association is not None and not ((probabilities >= 0) & (probabilities <= 1)).all():
-        _blame(rig, probabilities, starts, checks.require_probabilities, "association")
+    if given.poses is not None:
+        placed = zip(sensors, _listed(sensors, given.poses, "poses"), strict=True)
+        sensors = tuple(sensor.at(pose) for sensor, pose in placed)
+    for sensor in () if sensors is setup.sensors else set(sensors).difference(setup.sensors):
+        require_within_state(sensor, len(setup.prior.mean))  # a pose may add an axis
+    values, measurements = _gathered(sensors, arrays, starts)
+    offsets = _offsets(setup, sensors, given.offsets, starts)
+    noise = _noise(sensors, given.noise, measurements)
     return Scan(
-        measurements=copies,
+        measurements=measurements,
         starts=_sealed(np.array(starts)),
-        association=probabilities,
-        offsets=None if offsets is None else _offsets(rig, offsets, starts),
-        noise=(None,) * len(counts) if noise is None else _noise(rig, noise, counts),
+        association=_association(sensors, given.association, starts),
+        offsets=offsets,
+        noise=with_offset_noise(setup, sensors, measurements, offsets, noise),
+        ratios=_ratios(sensors, given, starts),
         rate=rate,
         number=number,
         seed=seed,
-        setup=setup,
-        sensors=rig.sensors,
+        sensors=sensors,
+        sources=sources,
         values=values,
+        setup=setup,
     )
 
 
-def _listed(rig: Setup, given: Any, what: str) -> Sequence[Any]:
+def _associated_anew(setup: Setup, given: Given) -> Scan:
+    scan: Scan = given.measurements
+    if scan.setup is not setup:
+        raise InputError("the scan was prepared by another AdaptiveBirth")
+    _refuse_beside(given, "a prepared scan")
+    if given.association is None:
+        return scan
+    association = _association(scan.sensors, given.association, scan.starts.tolist())
+    return attrs.evolve(scan, association=association)
+
+
+def _holds_looks(measurements: Any) -> bool:
+    if not isinstance(measurements, list | tuple):
+        return False
+    return not measurements or Look in map(type, measurements)
+
+
+def _from_looks(setup: Setup, given: Given) -> tuple[Ints, Given]:
+    """The index of each look's sensor, and the looks' fields as the arguments of a call."""
+    looks = given.measurements or [Look(sensor.name, None) for sensor in setup.sensors]
+    _refuse_beside(given, "looks")
+    if not all(isinstance(look, Look) for look in looks):
+        raise InputError("measurements must be all looks, or all arrays")
+    checks.require_number(len(looks), 1, limits.SENSORS, "the number of looks in a scan")
+    for look in looks:
+        if not isinstance(look.sensor, str) or look.sensor not in setup.index_of:
+            raise unknown("sensor in a look:", look.sensor, setup.index_of)
+
+    def column(name: str) -> list[Any] | None:
+        items = [getattr(look, name) for look in looks]
+        return None if all(item is None for item in items) else items
+
+    return _sealed(np.array([setup.index_of[look.sensor] for look in looks])), Given(
+        [look.measurements for look in looks],
+        column("association") if given.association is None else given.association,
+        *map(column, ("pose", "offsets", "noise", "scores", "ratios")),
+    )
+
+
+def _refuse_beside(given: Given, what: str) -> None:
+    for name in ("poses", "offsets", "noise"):
+        if getattr(given, name) is not None:
+            raise InputError(f"{name} cannot be given beside {what}: each look carries its own")
+
+
+def _listed(sensors: Sensors, given: Any, what: str) -> Sequence[Any]:
     if isinstance(given, Mapping):
-        names = [sensor.name for sensor in rig.sensors]
+        names = [sensor.name for sensor in sensors]
         for name in given.keys() - names:
             raise unknown(f"sensor in {what}:", name, names)
         return [given.get(name) for name in names]
-    if not hasattr(given, "__len__") or len(given) != len(rig.sensors):
-        found = len(given) if hasattr(given, "__len__") else repr(given)
+    try:
+        found: object = len(given)
+    except TypeError:
+        found = repr(given)
+    if found != len(sensors):
         raise InputError(
-            f"{what} must have one item for each of the {len(rig.sensors)} sensors; got {found}"
+            f"{what} must have one item for each of the {len(sensors)} sensors; got {found}"
         )
     return list(given)
 
@@ -95,13 +155,13 @@ def _as_rows(sensor: Sensor, given: ArrayLike | None) -> Floats | None:
 
 
 def _gathered(
-    rig: Setup, arrays: list[Floats | None], starts: list[int]
+    sensors: Sensors, arrays: list[Floats | None], starts: list[int]
 ) -> tuple[Floats, tuple[Floats | None, ...]]:
     """All measurements in one array padded with zeros, and a read-only view for each sensor."""
-    values = np.zeros((starts[-1], max(sensor.size for sensor in rig.sensors)))
+    values = np.zeros((starts[-1], max(sensor.size for sensor in sensors)))
     sealed = _sealed(values.view())
     views: list[Floats | None] = []
-    for sensor, rows, start, end in zip(rig.sensors, arrays, starts, starts[1:], strict=False):
+    for sensor, rows, start, end in zip(sensors, arrays, starts, starts[1:], strict=False):
         if rows is not None:
             if form_of(sensor).needs_pose:
                 raise InputError(
@@ -110,15 +170,17 @@ def _gathered(
             values[start:end, : sensor.size] = rows
         views.append(None if rows is None else sealed[start:end, : sensor.size])
     if not np.abs(values).max(initial=0) <= limits.MAGNITUDE:
-        _blame(rig, values, starts, checks.require_finite, "measurements")
+        _blame(sensors, values, starts, checks.require_finite, "measurements")
     return values, tuple(views)
 
 
-def _one_each(rig: Setup, given: PerSensor | None, starts: list[int], what: str) -> Floats:
-    """One number a measurement, 0 where none was given."""
-    flat = np.zeros(starts[-1])
-    listed = () if given is None else _listed(rig, given, what)
-    for sensor, own, start, end in zip(rig.sensors, listed, starts, starts[1:], strict=False):
+def _one_each(
+    sensors: Sensors, given: PerSensor | None, starts: list[int], what: str, absent: float = 0.0
+) -> Floats:
+    """One number a measurement, `absent` where none was given."""
+    flat = np.full(starts[-1], absent) if absent else np.zeros(starts[-1])
+    listed = () if given is None else _listed(sensors, given, what)
+    for sensor, own, start, end in zip(sensors, listed, starts, starts[1:], strict=False):
         if own is None:
             continue
         if type(own) is not np.ndarray or own.dtype != np.float64 or own.shape != (end - start,):
@@ -127,27 +189,67 @@ def _one_each(rig: Setup, given: PerSensor | None, starts: list[int], what: str)
                 if own.ndim or what != "offsets":
                     checks.require_shape(own, (end - start,), what)
         flat[start:end] = own
-    return _sealed(flat)
+    return flat
 
 
-def _offsets(rig: Setup, given: PerSensor, starts: list[int]) -> Floats | None:
-    offsets = _one_each(rig, given, starts, "offsets")
+def _association(sensors: Sensors, given: PerSensor | None, starts: list[int]) -> Floats:
+    probabilities = _one_each(sensors, given, starts, "association")
+    if given is not None and not ((probabilities >= 0) & (probabilities <= 1)).all():
+        _blame(sensors, probabilities, starts, checks.require_probabilities, "association")
+    return _sealed(probabilities)
+
+
+def _offsets(
+    setup: Setup, sensors: Sensors, given: PerSensor | None, starts: list[int]
+) -> Floats | None:
+    """On the scan's clock."""
+    if given is None and not setup.has_clock_offsets:
+        return None
+    offsets = _one_each(sensors, given, starts, "offsets")
+    if setup.has_clock_offsets:
+        offsets -= np.repeat([sensor.clock_offset for sensor in sensors], np.diff(starts))
     if not offsets.any():
         return None
-    _blame(rig, offsets, starts, checks.require_finite, "offsets")
-    if rig.motion is None:
+    if not np.abs(offsets).max() <= limits.MAGNITUDE:
+        _blame(sensors, offsets, starts, checks.require_finite, "offsets")
+    if setup.motion is None:
         raise InputError("measurements with time offsets need a motion: give motion=...")
-    return offsets
+    return _sealed(offsets)
 
 
-def _noise(rig: Setup, given: PerSensor, counts: list[int]) -> tuple[Floats | None, ...]:
+def _ratios(sensors: Sensors, given: Given, starts: list[int]) -> Floats | None:
+    if given.scores is None and given.ratios is None:
+        return None
+    scores = _one_each(sensors, given.scores, starts, "scores", np.nan)
+    ratios = _one_each(sensors, given.ratios, starts, "ratios", np.nan)
+    for sensor, start, end in zip(sensors, starts, starts[1:], strict=False):
+        own = ratios[start:end]
+        if ((own < 0) | (own > limits.MAGNITUDE)).any():
+            raise InputError(
+                f"sensor {sensor.name!r}: ratios must be in [0, {limits.MAGNITUDE:g}], not logs"
+            )
+        if sensor.score_ratios is not None:
+            knots, heights = sensor.score_ratios.T
+            mapped = np.exp(np.interp(scores[start:end], knots, np.log(heights)))
+            np.copyto(own, mapped, where=np.isnan(own) & ~np.isnan(scores[start:end]))
+    ratios = np.maximum(np.nan_to_num(ratios, nan=1.0), limits.IMPOSSIBLE)
+    return None if (ratios == 1).all() else _sealed(ratios)
+
+
+def _noise(
+    sensors: Sensors, given: PerSensor | None, measurements: tuple[Floats | None, ...]
+) -> tuple[Floats | None, ...]:
+    """The call's own covariances, or else those of a model whose noise follows the measurement."""
     stacks: list[Floats | None] = []
-    for sensor, own, count in zip(rig.sensors, _listed(rig, given, "noise"), counts, strict=True):
-        if own is None or not count:
+    listed = [None] * len(sensors) if given is None else _listed(sensors, given, "noise")
+    for sensor, own, values in zip(sensors, listed, measurements, strict=True):
+        noise_of: Any = getattr(sensor.model, "noise_of", None)
+        if (own is None and noise_of is None) or values is None or not len(values):
             stacks.append(None)
             continue
         with blaming(f"sensor {sensor.name!r}"):
-            stack, shape = checks.frozen(own), (count, sensor.size, sensor.size)
+            stack = checks.frozen(noise_of(values) if own is None else own)
+            shape = (len(values), sensor.size, sensor.size)
             stack = np.broadcast_to(stack, shape) if stack.shape == shape[1:] else stack
             checks.require_shape(stack, shape, "noise")
             checks.cholesky(stack, "a measurement's own noise covariance")
@@ -155,9 +257,9 @@ def _noise(rig: Setup, given: PerSensor, counts: list[int]) -> tuple[Floats | No
     return tuple(stacks)
 
 
-def _blame(rig: Setup, flat: Floats, starts: list[int], require: Any, what: str) -> None:
+def _blame(sensors: Sensors, flat: Floats, starts: list[int], require: Any, what: str) -> None:
     """Run a check sensor by sensor, so that its error names the one at fault."""
-    for sensor, start, end in zip(rig.sensors, starts, starts[1:], strict=False):
+    for sensor, start, end in zip(sensors, starts, starts[1:], strict=False):
         with blaming(f"sensor {sensor.name!r}"):
             require(flat[start:end], what)
 

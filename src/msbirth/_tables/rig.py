@@ -13,7 +13,7 @@ from msbirth._base.checks import Floats
 from msbirth._base.state import AXIS_ENTRIES, position_entries
 from msbirth._tables.memo import once_each
 from msbirth._tables.subspace import Subspace
-from msbirth.models._setup import Setup, require_within_state
+from msbirth.models._setup import Setup
 from msbirth.models.measurement import Position
 from msbirth.models.priors import GaussianPrior
 from msbirth.models.protocols import BirthPrior
@@ -85,6 +85,14 @@ class Rig:
         return min(self.reaches) >= self.subspace(self.observed).positions
 
     @cached_property
+    def has_even_clutter(self) -> bool:
+        return all(form_of(sensor).log_clutter is not None for sensor in self.sensors)
+
+    @cached_property
+    def has_linear_model(self) -> bool:
+        return any(matrix_of(sensor, self.dimension) is not None for sensor in self.sensors)
+
+    @cached_property
     def has_foreign_model(self) -> bool:
         """Whether some measurement function is a user's own, which kernels cannot call."""
         return any(
@@ -119,8 +127,6 @@ def rig_of(scan: Scan) -> Rig:
     rig = declared_rig(scan.setup)
     if scan.sensors is rig.sensors:
         return rig
-    for sensor in set(scan.sensors).difference(rig.sensors):  # a pose may add an axis
-        require_within_state(sensor, rig.dimension)
     return attrs.evolve(rig, sensors=scan.sensors)
 
 

@@ -2,7 +2,6 @@
 
 import math
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +10,13 @@ from msbirth._base.algebra import whiten
 from msbirth._base.checks import Floats, Ints
 from msbirth._base.limits import IMPOSSIBLE
 from msbirth._compile.by_reference import by_reference
-from msbirth._compile.jit import kernel
+from msbirth._compile.jit import kernel, routine
 from msbirth._tables.memo import once_each
 from msbirth._tables.rig import Rig, rig_of, subspace_of, transitions_of
 from msbirth._tables.subspace import Subspace
 from msbirth.models._rows import ROW, Rows
 from msbirth.models.scan import Scan
-from msbirth.models.sensor import Sensor, UniformClutter, form_of, matrix_of, rows_of
+from msbirth.models.sensor import Sensor, form_of, matrix_of, rows_of
 
 LOG_IMPOSSIBLE = math.log(IMPOSSIBLE)
 
@@ -30,6 +29,8 @@ SENSOR = np.dtype(
         ("has_coverage", "i8"),  # which kernels must apply
         ("detects_in_python", "i8"),  # kernels leave its p_D out altogether
         ("log_miss", "f8"),  # within coverage
+        ("half_range", "f8"),  # where p_D has fallen to half; 0 if it does not fall
+        ("falloff_power", "f8"),
         ("log_peak", "f8"),  # the largest log_scale of its measurements
         ("first_move", "i8"),  # those of its earliest and latest measurement
         ("last_move", "i8"),
@@ -55,7 +56,7 @@ class Tables(NamedTuple):
     designs: Floats  # (S, D, k) H of the linear sensors
     starts: Ints  # (S + 1,)
     measurements: NDArray[np.void]  # (M,) MEASUREMENT
-    values: Floats  # (M, D)
+    values: Floats  # (M, D) less the bias, unless the model is written in NumPy
     equations: Floats  # (M, D, k + 1) of linear sensors: whitened H, and z - H origin
     whiteners: Floats  # (noises, D, D) inverse Cholesky factors
     moves: Floats  # (offsets, k, k) F from the scan's time to a measurement's
@@ -64,43 +65,46 @@ class Tables(NamedTuple):
     positions: int
 
 
-class _Fixed(NamedTuple):
-    """The tables that depend on the rig alone, with one pattern measurement a sensor."""
-
-    tables: Tables
-    clutter_functions: list[int]
-
-
-_FIXED: WeakKeyDictionary[Rig, dict[Subspace, _Fixed]] = WeakKeyDictionary()
-
-
 @once_each
 def tables_of(scan: Scan) -> Tables:
-    known = _FIXED.setdefault(rig_of(scan), {})
-    if (subspace := subspace_of(scan)) not in known:
-        known[subspace] = _tabulate_rig(rig_of(scan), subspace)
-    fixed, clutter_functions = known[subspace]
+    rig, subspace = rig_of(scan), subspace_of(scan)
+    if subspace not in (known := _fixed_tables(rig)):
+        known[subspace] = _tabulate_rig(rig, subspace)
+    fixed = known[subspace]
     tables = fixed._replace(
         starts=scan.starts.copy(),
         measurements=fixed.measurements.repeat(scan.counts),
-        values=scan.values,
+        values=_without_bias(scan, fixed.values) if len(fixed.values) else scan.values,
         equations=np.empty((scan.size, fixed.rows.shape[1], len(fixed.guide))),
     )
-    has_own_noise = any(noise is not None for noise in scan.noise)
-    if has_own_noise or clutter_functions or scan.offsets is not None or not all(scan.looked):
-        tables = _adjusted(tables, scan, clutter_functions)
+    is_even = scan.offsets is None and scan.ratios is None and rig.has_even_clutter
+    if not (is_even and all(scan.looked) and all(noise is None for noise in scan.noise)):
+        tables = _adjusted(tables, scan)
     if np.count_nonzero(scan.association):
         with np.errstate(divide="ignore"):
             tables.measurements["log_unassociated"] = np.log1p(-scan.association)
-    _write_equations(tables)
+    if rig.has_linear_model:
+        _write_equations(tables)
     return tables
 
 
-def _tabulate_rig(rig: Rig, subspace: Subspace) -> _Fixed:
+@once_each
+def _fixed_tables(_: Rig) -> dict[Subspace, Tables]:
+    return {}
+
+
+def _without_bias(scan: Scan, biases: Floats) -> Floats:
+    values = scan.values - biases.repeat(scan.counts, axis=0)
+    values.flags.writeable = False  # as the scan's are, so that kernels compile once
+    return values
+
+
+def _tabulate_rig(rig: Rig, subspace: Subspace) -> Tables:
+    """With one pattern measurement a sensor, whose values are the bias that kernels leave out."""
     count, size = len(rig.sensors), len(subspace.indices)
-    rows = np.zeros((count, rig.width), ROW)
+    rows, biases = np.zeros((count, rig.width), ROW), np.zeros((count, rig.width))
     designs, whiteners = np.zeros((count, rig.width, size)), np.zeros((count, rig.width, rig.width))
-    sensors, patterns, foreign = [], [], 0
+    records, foreign = [], 0
     for index, sensor in enumerate(rig.sensors):
         own, kind, form = rows[index, : sensor.size], FOREIGN, form_of(sensor)
         if (matrix := matrix_of(sensor, rig.dimension)) is not None:
@@ -109,29 +113,27 @@ def _tabulate_rig(rig: Rig, subspace: Subspace) -> _Fixed:
             kind = SITED
             if not form.needs_pose:
                 own[:] = rows_of(sensor)
-        own["period"], own["variance"] = sensor.periods, np.diagonal(sensor.noise)
-        has_coverage = sensor.coverage is not None
+        if sensor.bias is not None and kind != FOREIGN:
+            biases[index, : sensor.size] = sensor.bias
+        own["period"], own["variance"] = sensor.periods, sensor.noise.diagonal()
         if sensor.coverage is not None:
-            own["low"], own["high"] = sensor.coverage.T
-        in_python = callable(sensor.detection) or (has_coverage and kind == FOREIGN)
-        whiteners[index, : sensor.size, : sensor.size], log_peak = form.whitener, form.log_peak
-        log_miss, log_scale = 0.0, float(log_peak)
-        if not (in_python or callable(sensor.detection)):
-            log_miss = math.log(max(1 - sensor.detection, IMPOSSIBLE))
-            log_scale += math.log(sensor.detection) if sensor.detection else -math.inf
-        if isinstance(sensor.clutter, UniformClutter):
-            log_scale -= math.log(max(sensor.clutter.rate, IMPOSSIBLE)) - sensor.clutter.log_volume
-        flags = has_coverage and not in_python, in_python
-        sensors.append((kind, sensor.size, foreign, *flags, log_miss, log_scale, -1, -1))
-        patterns.append((index, index, -1, log_scale, 0.0))
+            own["low"], own["high"] = sensor.coverage.T - biases[index, : sensor.size]
+        elif sensor.falloff is not None:
+            own["high"] = np.where(sensor.periods, sensor.periods, np.inf)
+            own["low"] = -own["high"]
+        whiteners[index, : sensor.size, : sensor.size] = form.whitener
+        records.append(_record(sensor, kind, foreign))
         foreign += kind == FOREIGN
-    tables = Tables(
-        sensors=np.array(sensors, SENSOR),
+    sensors, patterns = np.array(records, SENSOR), np.zeros(count, MEASUREMENT)
+    patterns["sensor"] = patterns["noise"] = np.arange(count)
+    patterns["move"], patterns["log_scale"] = -1, sensors["log_peak"]
+    return Tables(
+        sensors=sensors,
         rows=rows,
         designs=designs,
         starts=np.arange(count + 1),
-        measurements=np.array(patterns, MEASUREMENT),
-        values=np.empty((0, 0)),
+        measurements=patterns,
+        values=biases if biases.any() else biases[:0],
         equations=np.empty((0, 0, 0)),
         whiteners=whiteners,
         moves=np.empty((0, size, size)),
@@ -139,45 +141,84 @@ def _tabulate_rig(rig: Rig, subspace: Subspace) -> _Fixed:
         guide=subspace.guide,
         positions=subspace.positions,
     )
-    uniform = [isinstance(sensor.clutter, UniformClutter) for sensor in rig.sensors]
-    return _Fixed(tables, [index for index in range(count) if not uniform[index]])
 
 
-def _adjusted(tables: Tables, scan: Scan, clutter_functions: list[int]) -> Tables:
+def _record(sensor: Sensor, kind: int, foreign: int) -> tuple[float, ...]:
+    """The sensor's line of SENSOR."""
+    form, varies = form_of(sensor), sensor.coverage is not None or sensor.falloff is not None
+    in_python = callable(sensor.detection) or (varies and kind == FOREIGN)
+    log_miss, log_peak = 0.0, float(form.log_peak)
+    if not (in_python or callable(sensor.detection)):
+        log_miss = math.log(max(1 - sensor.detection, IMPOSSIBLE))
+        log_peak += math.log(sensor.detection) if sensor.detection else -math.inf
+    log_peak -= form.log_clutter or 0.0
+    falloff = (0.0, 0.0) if sensor.falloff is None or in_python else sensor.falloff
+    flags = varies and not in_python, in_python
+    return kind, sensor.size, foreign, *flags, log_miss, *falloff, log_peak, -1, -1
+
+
+def _adjusted(tables: Tables, scan: Scan) -> Tables:
     """The tables of a scan with idle sensors, or measurements that differ within a sensor."""
     tables = tables._replace(sensors=tables.sensors.copy(), rows=tables.rows.copy())
-    if scan.offsets is not None:
-        observed = subspace_of(scan).indices
-        distinct, tables.measurements["move"] = np.unique(scan.offsets, return_inverse=True)
-        moves = transitions_of(scan)[:, observed[:, None], observed]
-        tables = tables._replace(moves=np.ascontiguousarray(moves))
-        tables.measurements["move"][distinct[tables.measurements["move"]] == 0] = -1
-    for index, (sensor, values) in enumerate(zip(scan.sensors, scan.measurements, strict=True)):
-        record, span = tables.sensors[index], slice(*scan.starts[index : index + 2])
-        own = tables.measurements[span]
-        if values is None:
-            record["has_coverage"] = record["detects_in_python"] = record["log_miss"] = 0
-        if values is None or not len(values):
-            continue
-        if index in clutter_functions:
-            own["log_scale"] -= np.log(np.maximum(sensor.clutter_intensity(values), IMPOSSIBLE))
-        if (noise := scan.noise[index]) is not None:
-            tables = _with_own_noise(tables, index, sensor, noise)
-        if scan.offsets is not None:
-            record["first_move"] = own["move"][scan.offsets[span].argmin()]
-            record["last_move"] = own["move"][scan.offsets[span].argmax()]
-        record["log_peak"] = own["log_scale"].max()
-    return tables
+    sensors, measurements = tables.sensors, tables.measurements
+    idle = ~np.array(scan.looked)
+    for field in ("has_coverage", "detects_in_python", "log_miss", "half_range"):
+        sensors[field][idle] = 0
+    if not rig_of(scan).has_even_clutter:
+        uneven = np.array([form_of(sensor).log_clutter is None for sensor in scan.sensors])
+        measurements["log_scale"] -= np.where(uneven[scan.sensor_of], scan.log_clutter, 0.0)
+    if scan.ratios is not None:
+        measurements["log_scale"] += np.log(scan.ratios)
+    if any(noise is not None for noise in scan.noise):
+        tables = _with_own_noise(tables, scan)
+    busy = np.flatnonzero(scan.counts)
+    firsts = scan.starts[busy]
+    sensors["log_peak"][busy] = np.maximum.reduceat(measurements["log_scale"], firsts)
+    if scan.offsets is None:
+        return tables
+    distinct, order = np.unique(scan.offsets, return_inverse=True)
+    move_of = np.where(distinct == 0, -1, np.arange(len(distinct)))
+    measurements["move"] = move_of[order]
+    sensors["first_move"][busy] = move_of[np.minimum.reduceat(order, firsts)]
+    sensors["last_move"][busy] = move_of[np.maximum.reduceat(order, firsts)]
+    observed = subspace_of(scan).indices
+    moves = transitions_of(scan)[:, observed[:, None], observed]
+    return tables._replace(moves=np.ascontiguousarray(moves))
 
 
-def _with_own_noise(tables: Tables, index: int, sensor: Sensor, noise: Floats) -> Tables:
-    own = tables.measurements[tables.starts[index] : tables.starts[index + 1]]
-    whiteners = np.zeros((len(noise), *tables.whiteners.shape[1:]))
-    whiteners[:, : sensor.size, : sensor.size], log_peaks = whiten(noise)
-    own["log_scale"] += log_peaks - form_of(sensor).log_peak
-    own["noise"] = len(tables.whiteners) + np.arange(len(noise))
-    tables.rows["variance"][index, : sensor.size] = np.diagonal(noise.max(axis=0))
+def _with_own_noise(tables: Tables, scan: Scan) -> Tables:
+    """All are whitened at once, each padded with entries whose density peaks at 1."""
+    width, own = tables.whiteners.shape[1], np.zeros(scan.size, np.bool_)
+    padded, usual = np.tile(np.eye(width) / math.tau, (scan.size, 1, 1)), np.zeros(scan.size)
+    for index, (sensor, noise) in enumerate(zip(scan.sensors, scan.noise, strict=True)):
+        if noise is not None:
+            span, size = slice(*scan.starts[index : index + 2]), sensor.size
+            own[span], padded[span, :size, :size], usual[span] = (
+                True,
+                noise,
+                form_of(sensor).log_peak,
+            )
+            tables.rows["variance"][index, :size] = noise.max(axis=0).diagonal()
+    whiteners, log_peaks = whiten(padded[own])
+    tables.measurements["log_scale"][own] += log_peaks - usual[own]
+    tables.measurements["noise"][own] = len(tables.whiteners) + np.arange(len(whiteners))
     return tables._replace(whiteners=np.concatenate([tables.whiteners, whiteners]))
+
+
+@routine
+def log_fall(
+    tables: Tables, sensor: int, east: float, north: float, up: float, detected: bool
+) -> float:
+    """What a sensor's falloff adds to the log probability that it detects, or misses, a point."""
+    record, row = tables.sensors[sensor], tables.rows[sensor, 0]
+    square = (east - row["site"][0]) ** 2 + (north - row["site"][1]) ** 2
+    if row["space"] == 3:
+        square += (up - row["site"][2]) ** 2
+    logs = 0.5 * record["falloff_power"] * math.log(square / record["half_range"] ** 2 + 1e-300)
+    odds = math.exp(min(logs, 300.0))
+    if detected:
+        return -math.log1p(odds)
+    return math.log1p(odds * math.exp(-record["log_miss"])) - math.log1p(odds)
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 from msbirth._base.checks import Floats, Ints
 from msbirth._compile.jit import inline, kernel, vectorized
 from msbirth._tables.rig import rig_of, subspace_of
-from msbirth._tables.tables import LINEAR, LOG_IMPOSSIBLE, SITED, Tables, tables_of
+from msbirth._tables.tables import LINEAR, LOG_IMPOSSIBLE, SITED, Tables, log_fall, tables_of
 from msbirth.evaluators._foreign import add_foreign_terms
 from msbirth.evaluators._simd import atan2
 from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, TINY_SQUARE, Row
@@ -54,8 +54,9 @@ def _integrand(
         for sensor in range(tuples.shape[1]):
             record, detected = tables.sensors[sensor], tuples[index, sensor] > 0
             if record["has_coverage"]:
-                inside, outside = (0.0, LOG_IMPOSSIBLE) if detected else (record["log_miss"], 0.0)
-                _add_coverage(tables, sensor, cloud, inside, outside, spare, residuals, log_factor)
+                _write_chances(tables, sensor, cloud, detected, line)
+                outside = LOG_IMPOSSIBLE if detected else 0.0
+                _add_coverage(tables, sensor, cloud, outside, spare, residuals, log_factor)
             elif not detected:
                 constant += record["log_miss"]
             if not detected:
@@ -133,17 +134,28 @@ def _log_prior(
                 out[draw] += 0.0 if (low <= values[draw]) & (values[draw] <= high) else -math.inf
 
 
+@inline
+def _write_chances(tables: Tables, sensor: int, cloud: Floats, detected: bool, out: Floats) -> None:
+    """The log probability of a detection or a miss within coverage, less the measurement's part."""
+    record, top = tables.sensors[sensor], tables.rows[sensor, 0]["space"] - 1
+    for draw in range(len(out)):
+        out[draw] = 0.0 if detected else record["log_miss"]
+        if record["half_range"]:
+            east, north, up = cloud[0, draw], cloud[1, draw], cloud[top, draw]
+            out[draw] += log_fall(tables, sensor, east, north, up, detected)
+
+
 @vectorized
 def _add_coverage(
     tables: Tables,
     sensor: int,
     cloud: Floats,
-    inside: float,
     outside: float,
     spare: Floats,
     predicted: Floats,
     log_factor: Floats,
 ) -> None:
+    """Add the chances in the first spare row, or `outside` where a particle is not covered."""
     entries, terms = tables.sensors[sensor]["size"], spare[0]
     for entry in range(entries):
         row, values = tables.rows[sensor, entry], predicted[entry]
@@ -154,7 +166,7 @@ def _add_coverage(
             _compare(row, cloud, tables.positions, middle, 0.0, spare[1:], values, log_factor)
         low, high = row["low"] - middle, row["high"] - middle
         for draw in range(len(terms)):
-            term = terms[draw] if entry else inside
+            term = terms[draw]
             terms[draw] = term if (low <= values[draw]) & (values[draw] <= high) else outside
     for draw in range(len(terms)):
         log_factor[draw] += terms[draw]

@@ -57,7 +57,8 @@ def _invert(scan: Scan, index: int, values: Floats) -> tuple[Floats | float, Flo
     axes, kind = subspace.positions, tables_of(scan).sensors["kind"][index]
     noise = sensor.noise if own_noise is None else own_noise
     if kind == SITED:
-        return _along_sight(tables_of(scan).rows[index, : sensor.size], values, noise, axes)
+        unbiased = values if sensor.bias is None else values - sensor.bias
+        return _along_sight(tables_of(scan).rows[index, : sensor.size], unbiased, noise, axes)
     points = np.tile(tables_of(scan).origin, (len(values), 1))
     unique = np.ones(len(values), np.bool_)
     if kind == FOREIGN:

@@ -166,6 +166,11 @@ def read_toml(path: FilePath) -> Section:
     return Section(values, "", str(path), text.split("\n"))
 
 
+def takes(factory: Callable[..., Any], key: str) -> bool:
+    parameters, open_ended = _parameters(factory)
+    return open_ended or key in parameters
+
+
 def _parameters(factory: Callable[..., Any]) -> tuple[dict[str, tuple[Any, bool]], bool]:
     """Each keyword's type and whether it is required, and whether any other keyword will do."""
     parameters = inspect.signature(factory).parameters.values()

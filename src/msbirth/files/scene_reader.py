@@ -9,7 +9,7 @@ from msbirth._base.errors import unknown
 from msbirth._pipeline.presets import PRESETS
 from msbirth._pipeline.scene import Scene
 from msbirth._plugins.registry import load_plugin
-from msbirth.files._sections import Section, read_toml
+from msbirth.files._sections import Section, read_toml, takes
 from msbirth.files.problems import FilePath
 from msbirth.models.motion import ConstantVelocity, LinearMotion
 from msbirth.models.priors import GaussianPrior, UniformPrior
@@ -23,6 +23,16 @@ MOTIONS = {"constant-velocity": ConstantVelocity, "linear": LinearMotion}
 PRIORS = {"gaussian": GaussianPrior, "uniform": UniformPrior}
 CHOICES = {"evaluator": "evaluators", "sampler": "samplers", "existence": "existence"}
 """The kind of plugin that each key of [algorithm] names."""
+
+SENSOR_OPTIONS: dict[str, Any] = {
+    "period": float,
+    "clock_offset": float,
+    "bias": Any,
+    "falloff": Any,
+    "starts_births": bool,
+    "score_ratios": Any,
+}
+"""The keys of [[sensor]] that are keywords of `Sensor`, with their types; Any is an array."""
 
 _SENSOR_KEYS = ("name", "model", "detection", "clutter_rate", "clutter_bounds", "coverage")
 
@@ -88,7 +98,13 @@ def _sensors(root: Section) -> tuple[Sensor, ...]:
 
 
 def _sensor(section: Section, name: str) -> Sensor:
-    model = section.build(_plugin(section, "models", "model"), _SENSOR_KEYS)
+    factory = _plugin(section, "models", "model")
+    keys = [key for key in SENSOR_OPTIONS if not takes(factory, key)]  # a plugin's own come first
+    model = section.build(factory, [*_SENSOR_KEYS, *keys])
+    options = {key: section.get(key, SENSOR_OPTIONS[key]) for key in keys if key in section.values}
+    for key in options:
+        if SENSOR_OPTIONS[key] is Any:
+            section.require_numbers(key)
     detection = _number(section, "detection", 0, 1)
     rate = _number(section, "clutter_rate", 0, limits.MAGNITUDE)
     bounds, coverage = section.get("clutter_bounds"), section.get("coverage", default=None)
@@ -97,7 +113,9 @@ def _sensor(section: Section, name: str) -> Sensor:
     with section.blamed("clutter_bounds"):
         clutter = UniformClutter(rate, bounds)
     with section.blamed():
-        return Sensor(name, model, detection=detection, clutter=clutter, coverage=coverage)
+        return Sensor(
+            name, model, detection=detection, clutter=clutter, coverage=coverage, **options
+        )
 
 
 def _plugin(section: Section, kind: str, key: str) -> Callable[..., Any]:

@@ -12,10 +12,10 @@ import tomli_w
 from msbirth._base.errors import InputError, blaming
 from msbirth._pipeline.scene import Scene
 from msbirth._plugins.registry import installed_plugins
-from msbirth.files._sections import NONE
+from msbirth.files._sections import NONE, takes
 from msbirth.files.output import atomic_output
 from msbirth.files.problems import FilePath
-from msbirth.files.scene_reader import CHOICES, MOTIONS, PRIORS, VERSION
+from msbirth.files.scene_reader import CHOICES, MOTIONS, PRIORS, SENSOR_OPTIONS, VERSION
 from msbirth.models.sensor import Sensor, UniformClutter
 
 
@@ -63,7 +63,20 @@ def _sensor(sensor: Sensor) -> dict[str, Any]:
             "clutter_rate": float(sensor.clutter.rate),
             "clutter_bounds": sensor.clutter.bounds.tolist(),
             **coverage,
+            **_options(sensor),
         }
+
+
+def _options(sensor: Sensor) -> dict[str, Any]:
+    """The optional keys that are not at their defaults."""
+    options = {}
+    for key in SENSOR_OPTIONS:
+        default: Any = attrs.fields_dict(Sensor)[key].default
+        if not np.array_equal(value := getattr(sensor, key), default):
+            if takes(type(sensor.model), key):
+                raise InputError(f"a scene file cannot hold its {key}, a key that its model takes")
+            options[key] = _plain(value, key)
+    return options
 
 
 def _algorithm(scene: Scene) -> dict[str, Any]:

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Self
 
 import attrs
 import numpy as np
 
 from msbirth._base import checks, limits
+from msbirth._base.checks import Ints
 from msbirth._base.errors import InputError, blaming
 from msbirth.models.protocols import BirthPrior, Motion
 from msbirth.models.sensor import Sensor, matrix_of
@@ -21,6 +23,20 @@ class Setup:
     """As they were declared: each once, and before any pose."""
     prior: BirthPrior
     motion: Motion | None
+
+    @cached_property
+    def index_of(self) -> dict[str, int]:
+        return {sensor.name: index for index, sensor in enumerate(self.sensors)}
+
+    @cached_property
+    def indices(self) -> Ints:
+        indices = np.arange(len(self.sensors))
+        indices.flags.writeable = False
+        return indices
+
+    @cached_property
+    def has_clock_offsets(self) -> bool:
+        return any(sensor.clock_offset for sensor in self.sensors)
 
     @classmethod
     def checked(cls, sensors: Sequence[Sensor], prior: BirthPrior, motion: Motion | None) -> Self:

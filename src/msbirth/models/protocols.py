@@ -18,6 +18,7 @@ class MeasurementModel(Protocol):
     - `periods`: (d,) the full turn of each angle in the measurement, 0 for the other entries.
     - `observed`: the indices of the state that h reads. Without it, all count as read.
     - `columns`: the name of each entry in a detections file.
+    - `noise_of(measurements)`: (m, d, d) covariances, where the noise follows the measurement.
     - `at(pose)`: the same model at a `Pose`, for a sensor that moves.
     """
 
@@ -40,7 +41,7 @@ class Clutter(Protocol):
     """κ, the intensity of Poisson false alarms."""
 
     def __call__(self, measurements: Floats, /) -> Floats:
-        """The (m,) expected false alarms a scan and unit volume, at (m, d) measurements."""
+        """The (m,) expected false alarms a look and unit volume, at (m, d) measurements."""
 
 
 @runtime_checkable

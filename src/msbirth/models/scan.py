@@ -10,18 +10,20 @@ from numpy.typing import ArrayLike
 
 from msbirth._base.checks import Floats, Ints
 from msbirth._base.errors import InputError
+from msbirth._base.limits import IMPOSSIBLE
 from msbirth._base.randomness import random_stream
 from msbirth.models._setup import Setup
 from msbirth.models.protocols import BirthPrior, Motion
-from msbirth.models.sensor import Sensor
+from msbirth.models.sensor import Sensor, form_of
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Scan:
     """What plugins are given. `AdaptiveBirth.prepare` makes one, and its arrays are read-only.
 
-    The scan's measurements are numbered from 0, sensor after sensor: entry j of a tuple, for
-    sensor s, is measurement number `starts[s] + j - 1`.
+    To a plugin a look is a sensor at a pose, so "a sensor" below is one look of it. Measurements
+    are numbered from 0, look after look: entry j of a tuple, for look s, is number
+    `starts[s] + j - 1`.
     """
 
     measurements: tuple[Floats | None, ...]
@@ -33,13 +35,20 @@ class Scan:
     offsets: Floats | None
     """Each measurement's time minus the scan's, by number; None if all are 0."""
     noise: tuple[Floats | None, ...]
-    """For each sensor, its measurements' own (m, d, d) covariances, or None for the model's."""
+    """For each sensor, its measurements' own (m, d, d) covariances, or None for the model's.
+
+    They include the process noise over each measurement's offset.
+    """
+    ratios: Floats | None
+    """What each measurement's score multiplies its likelihood by, by number; None if all are 1."""
     rate: float
     """λ_B, the expected number of births a scan."""
     number: int
     seed: int
     sensors: tuple[Sensor, ...] = attrs.field(repr=False)
     """The sensors, each at its pose for this scan."""
+    sources: Ints = attrs.field(repr=False)
+    """For each, its index in `setup.sensors`. Two looks of one sensor have the same."""
     values: Floats = attrs.field(repr=False)
     """(size, widest) all measurements by number, padded with zeros."""
     setup: Setup = attrs.field(repr=False)
@@ -73,6 +82,18 @@ class Scan:
         """The index of each measurement's sensor, by number."""
         return np.repeat(np.arange(len(self.measurements)), self.counts)
 
+    @cached_property
+    def log_clutter(self) -> Floats:
+        """log κ at each measurement, by number. Where κ is 0 it has the floor that ψ̄ uses."""
+        plain = [form_of(sensor).log_clutter for sensor in self.sensors]
+        logs = np.array(plain, np.float64).repeat(self.counts)
+        for look, (sensor, values) in enumerate(zip(self.sensors, self.measurements, strict=True)):
+            if plain[look] is None and values is not None and len(values):
+                floored = np.maximum(sensor.clutter_intensity(values), IMPOSSIBLE)
+                logs[self.starts[look] : self.starts[look + 1]] = np.log(floored)
+        logs.flags.writeable = False
+        return logs
+
     def numbers(self, entries: Iterable[int]) -> list[int]:
         """The numbers of the measurements in one tuple."""
         return [int(start + j - 1) for start, j in zip(self.starts, entries, strict=False) if j]
@@ -94,15 +115,18 @@ class Scan:
         chosen = np.isin(np.arange(len(self.measurements)), sensors)
         kept = chosen[self.sensor_of]
         pairs = list(zip(chosen, self.measurements, self.noise, strict=True))
-        return attrs.evolve(
+        only = attrs.evolve(
             self,
             measurements=tuple(values if stays else None for stays, values, _ in pairs),
             noise=tuple(noise if stays else None for stays, _, noise in pairs),
             starts=np.concatenate([[0], np.cumsum(self.counts * chosen)]),
             association=self.association[kept],
             offsets=None if self.offsets is None else self.offsets[kept],
+            ratios=None if self.ratios is None else self.ratios[kept],
             values=self.values[kept],
         )
+        only.values.flags.writeable = False
+        return only
 
 
 def checked_tuples(scan: Scan, tuples: ArrayLike) -> Ints:

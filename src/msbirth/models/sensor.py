@@ -1,5 +1,6 @@
 """A sensor: a measurement model with its detection probability, coverage and clutter."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple, Self, cast
 
@@ -11,6 +12,7 @@ from msbirth._base import checks
 from msbirth._base.algebra import whiten
 from msbirth._base.checks import Floats
 from msbirth._base.errors import InputError, blaming
+from msbirth._base.limits import IMPOSSIBLE, MAGNITUDE
 from msbirth.models._rows import Rows, measure_states
 from msbirth.models.geometric import Sited
 from msbirth.models.measurement import Linear, Position
@@ -25,7 +27,7 @@ class UniformClutter:
     """False alarms spread evenly. A measurement just outside the bounds has the same intensity."""
 
     rate: float = attrs.field(validator=checks.between(0))
-    """The expected number of false alarms a scan."""
+    """The expected number of false alarms a look."""
     bounds: Floats = attrs.field(converter=checks.frozen)
     """One [low, high] pair for each entry of the measurement."""
 
@@ -56,6 +58,22 @@ class Sensor:
         default=None, converter=checks.frozen_or_none, kw_only=True
     )
     """[low, high] for each entry of the noise-free measurement. Outside, p_D is 0."""
+    period: float | None = attrs.field(default=None, kw_only=True)
+    """Seconds from one look to the next, for grouping a recording's rows into looks."""
+    clock_offset: float = attrs.field(default=0.0, kw_only=True)
+    """What its clock reads, minus the true time."""
+    bias: Floats | None = attrs.field(default=None, converter=checks.frozen_or_none, kw_only=True)
+    """What it adds to each entry of every measurement. `measure` and `coverage` include it."""
+    falloff: Floats | None = attrs.field(
+        default=None, converter=checks.frozen_or_none, kw_only=True
+    )
+    """[r, n]: at distance d from its site, p_D is `detection` / (1 + (d / r)ⁿ)."""
+    starts_births: bool = attrs.field(default=True, kw_only=True)
+    """If False, its detections join a birth only beside one of a sensor that does start them."""
+    score_ratios: Floats | None = attrs.field(
+        default=None, converter=checks.frozen_or_none, kw_only=True
+    )
+    """[score, likelihood ratio] pairs by rising score. The log of the ratio is interpolated."""
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -75,6 +93,30 @@ class Sensor:
                 checks.require_shape(self.coverage, (self.size, 2), "coverage")
                 checks.require_bounds(self.coverage, "coverage")
                 checks.require_finite(self.coverage[self.periods > 0], "coverage of an angle")
+            self._check_flaws()
+
+    def _check_flaws(self) -> None:
+        if self.period is not None:
+            checks.require_number(self.period, 1 / MAGNITUDE, MAGNITUDE, "period")
+        checks.require_number(self.clock_offset, -MAGNITUDE, MAGNITUDE, "clock_offset")
+        if not isinstance(self.starts_births, bool | np.bool_):
+            raise InputError(f"starts_births must be true or false; got {self.starts_births!r}")
+        if self.bias is not None:
+            checks.require_shape(self.bias, (self.size,), "bias")
+            checks.require_finite(self.bias, "bias")
+        if self.falloff is not None:
+            if not self._form.is_sited:
+                raise InputError("falloff needs a built-in model with a site")
+            checks.require_shape(self.falloff, (2,), "falloff, a range and a power,")
+            checks.require_number(self.falloff[0], 1 / MAGNITUDE, MAGNITUDE, "falloff's range")
+            checks.require_number(self.falloff[1], 0.1, 100, "falloff's power")
+        if (pairs := self.score_ratios) is not None:
+            checks.require_finite(pairs, "score_ratios")
+            is_table = pairs.ndim == 2 and pairs.shape[1] == 2 and len(pairs)
+            if not (is_table and (np.diff(pairs[:, 0]) > 0).all() and (pairs[:, 1] > 0).all()):
+                raise InputError(
+                    "score_ratios must be [score, ratio above 0] pairs by rising score"
+                )
 
     @cached_property
     def noise(self) -> Floats:
@@ -104,7 +146,10 @@ class Sensor:
         # A subclass that measures anew is a user's own model.
         is_sited = isinstance(model, Sited) and type(model).measure is Sited.measure
         needs_pose = isinstance(model, Sited) and model.position is None
-        return Form(is_sited, needs_pose, *whiten(self.noise))
+        log_clutter = None
+        if isinstance(self.clutter, UniformClutter):
+            log_clutter = math.log(max(self.clutter.rate, IMPOSSIBLE)) - self.clutter.log_volume
+        return Form(is_sited, needs_pose, *whiten(self.noise), log_clutter)
 
     @cached_property
     def _rows(self) -> Rows | None:
@@ -127,7 +172,7 @@ class Sensor:
     def measure(self, states: Floats) -> Floats:
         """The (n, d) noise-free measurements."""
         if self._rows is not None:
-            return measure_states(self._rows, states)[0]
+            return self._biased(measure_states(self._rows, states)[0])
         with blaming(f"sensor {self.name!r}"):
             predicted = checks.numbers(self.model.measure(states), "what its model measures")
             if self.size == 1 and predicted.ndim == 1:
@@ -136,7 +181,10 @@ class Sensor:
             if np.isnan(predicted).any():
                 state = states[np.isnan(predicted).any(axis=1)][0]
                 raise InputError(f"its model measures NaN at the state {state.tolist()}")
-        return predicted
+        return self._biased(predicted)
+
+    def _biased(self, predicted: Floats) -> Floats:
+        return predicted if self.bias is None else predicted + self.bias
 
     def linearize(self, states: Floats, scale: ArrayLike = 1.0) -> tuple[Floats, Floats]:
         """The (n, d) noise-free measurements and their (n, d, state) Jacobians.
@@ -145,10 +193,11 @@ class Sensor:
         of the state. An entry whose scale is 0 is taken to have no effect.
         """
         if self._rows is not None:
-            return measure_states(self._rows, states)
+            predicted, jacobians = measure_states(self._rows, states)
+            return self._biased(predicted), jacobians
         count, dimension = states.shape
         if (matrix := matrix_of(self, dimension)) is not None:
-            return states @ matrix.T, np.repeat(matrix[None], count, axis=0)
+            return self._biased(states @ matrix.T), np.repeat(matrix[None], count, axis=0)
         scales = np.broadcast_to(checks.numbers(scale), (dimension,))
         varied = np.flatnonzero(scales)
         steps = np.maximum(_DIFFERENCE_STEP * scales[varied], 1e-11 * np.abs(states[:, varied]))
@@ -170,7 +219,7 @@ class Sensor:
         return difference
 
     def detection_probability(self, states: Floats) -> Floats:
-        """The (n,) values of p_D, coverage included."""
+        """The (n,) values of p_D, falloff and coverage included."""
         if callable(self.detection):
             with blaming(f"sensor {self.name!r}"):
                 probability = checks.numbers(self.detection(states), "detection probability")
@@ -178,6 +227,11 @@ class Sensor:
                 checks.require_probabilities(probability, "detection")
         else:
             probability = np.full(len(states), float(self.detection))
+        if self.falloff is not None and self._rows is not None:
+            space, site = self._rows[0]["space"], self._rows[0]["site"]
+            distances = np.linalg.norm(states[:, : 2 * space : 2] - site[:space], axis=1)
+            with np.errstate(over="ignore"):
+                probability = probability / (1 + (distances / self.falloff[0]) ** self.falloff[1])
         if self.coverage is None:
             return probability
         low, high = self.coverage.T
@@ -206,6 +260,8 @@ class Form(NamedTuple):
     needs_pose: bool
     whitener: Floats
     log_peak: Floats
+    log_clutter: float | None
+    """log κ, if it is the same everywhere."""
 
 
 def form_of(sensor: Sensor) -> Form:

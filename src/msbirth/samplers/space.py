@@ -51,11 +51,15 @@ class Restriction(NamedTuple):
     exempt: Bools  # (gates, measurements)
     partner_starts: Ints  # (gates, measurements + 1) into `partners`
     partners: Ints  # each measurement's allowed partners, in rising order
+    founders: Bools  # (sensors,) those that may start a birth
 
 
 @attrs.frozen(eq=False)
 class TupleSpace:
-    """The tuples of a scan whose measurements are all kept and whose pairs pass every gate."""
+    """The tuples of a scan whose measurements are all kept and whose pairs pass every gate.
+
+    One with a detection must have one of a sensor that starts births.
+    """
 
     scan: Scan
     kept: Bools
@@ -91,8 +95,11 @@ class TupleSpace:
             keys = np.unique(np.concatenate([first * size + second, second * size + first]))
             partner_starts[index] = len(partners) + keys.searchsorted(np.arange(size + 1) * size)
             partners = np.concatenate([partners, keys % max(size, 1)])
+        founders = np.array([sensor.starts_births for sensor in self.scan.sensors], np.bool_)
         kept = self.kept & (self.scan.association < 1)
-        return Restriction(self.scan.starts.copy(), kept, exempt, partner_starts, partners)
+        return Restriction(
+            self.scan.starts.copy(), kept, exempt, partner_starts, partners, founders
+        )
 
 
 def restriction_of(space: TupleSpace) -> Restriction:
@@ -152,10 +159,22 @@ def is_admitted(restriction: Restriction, entries: Ints) -> bool:
     return True
 
 
+@inline
+def is_founded(restriction: Restriction, entries: Ints) -> bool:
+    """False if the tuple's detections are all of sensors that may not start a birth."""
+    is_empty = True
+    for sensor in range(len(entries)):
+        if entries[sensor] and restriction.founders[sensor]:
+            return True
+        is_empty &= entries[sensor] == 0
+    return is_empty
+
+
 @kernel
 def _admit(restriction: Restriction, tuples: Ints, admitted: Bools) -> None:
     for index in range(len(tuples)):
-        admitted[index] = is_admitted(restriction, tuples[index])
+        entries = tuples[index]
+        admitted[index] = is_admitted(restriction, entries) and is_founded(restriction, entries)
 
 
 @kernel
@@ -169,7 +188,7 @@ def _keep_distinct(restriction: Restriction, tuples: Ints, table: Ints, distinct
         for sensor in range(tuples.shape[1]):
             distinct[count, sensor] = tuples[index, sensor]
             detected |= tuples[index, sensor] > 0
-        if detected:
+        if detected and is_founded(restriction, tuples[index]):
             count += 1
             table[place] = count
     return count

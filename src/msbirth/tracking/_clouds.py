@@ -17,7 +17,7 @@ from msbirth._base.algebra import root
 from msbirth._base.checks import Bools, Floats, Ints
 from msbirth._compile.jit import kernel
 from msbirth.tracking._association import Beliefs, Evidence, associate
-from msbirth.tracking._look import GATE, Look
+from msbirth.tracking._look import GATE, Sighting
 
 # So many particles of a cloud decide which measurements are near enough to be weighed by all.
 _SCOUTS = 32
@@ -62,7 +62,7 @@ class Clouds:
         kicks = root(noise).T @ generator.standard_normal(self.states.shape[1:])
         return attrs.evolve(self, states=matrix @ self.states + kicks, generator=generator)
 
-    def update(self, look: Look, log_odds: Floats) -> Beliefs:
+    def update(self, look: Sighting, log_odds: Floats) -> Beliefs:
         """Take in one sensor's measurements, in place."""
         assert self.generator is not None
         count, dimension, particles = self.states.shape
@@ -97,12 +97,12 @@ class Clouds:
     def _detection(self, sensor: Sensor) -> Floats:
         """(tracks, particles) values of p_D, or (tracks, 1) if it is the same everywhere."""
         count, dimension, _ = self.states.shape
-        if sensor.coverage is None and not callable(sensor.detection):
+        if sensor.coverage is None and sensor.falloff is None and not callable(sensor.detection):
             return np.full((count, 1), float(sensor.detection))
         states = self.states.swapaxes(1, 2).reshape(-1, dimension)
         return sensor.detection_probability(states).reshape(count, -1)
 
-    def _near(self, look: Look) -> tuple[Ints, Ints]:
+    def _near(self, look: Sighting) -> tuple[Ints, Ints]:
         """The tracks and measurements of the pairs that are worth weighing, in order of track."""
         sensor, (count, dimension, particles) = look.sensor, self.states.shape
         scouts = self.states[:, :, :: max(particles // _SCOUTS, 1)].swapaxes(1, 2)
@@ -120,7 +120,13 @@ class Clouds:
         return tracks, found
 
     def _weigh(
-        self, look: Look, tracks: Ints, rows: Ints, width: float, partners: Ints, normals: Floats
+        self,
+        look: Sighting,
+        tracks: Ints,
+        rows: Ints,
+        width: float,
+        partners: Ints,
+        normals: Floats,
     ) -> _Pairs:
         sensor, (count, _, particles) = look.sensor, self.states.shape
         views, view_of = np.unique(look.times[rows] * count + tracks, return_inverse=True)

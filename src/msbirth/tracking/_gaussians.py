@@ -11,7 +11,7 @@ from msbirth._base.algebra import root
 from msbirth._base.checks import Bools, Floats
 from msbirth.tracking import _kalman as kalman
 from msbirth.tracking._association import Beliefs, Evidence, associate
-from msbirth.tracking._look import Look
+from msbirth.tracking._look import Sighting
 
 # A track whose predicted variance is this many times the noise's may feel the curvature of h.
 _WIDE = 100.0
@@ -43,7 +43,7 @@ class Gaussians:
         covariances = matrix @ self.covariances @ matrix.T + noise
         return type(self)(self.means @ matrix.T, 0.5 * (covariances + covariances.swapaxes(1, 2)))
 
-    def update(self, look: Look, log_odds: Floats) -> Beliefs:
+    def update(self, look: Sighting, log_odds: Floats) -> Beliefs:
         """Take in one sensor's measurements, in place."""
         projection = self._project(look)
         pairs = kalman.gate(projection, look, len(self.means))
@@ -54,7 +54,7 @@ class Gaussians:
         kalman.correct(self.means, self.covariances, pairs, beliefs.shares)
         return beliefs
 
-    def _project(self, look: Look) -> kalman.Projection:
+    def _project(self, look: Sighting) -> kalman.Projection:
         sensor, shifts, (count, dimension) = look.sensor, look.shifts, self.means.shape
         states = self.means if shifts is None else self.means @ shifts.swapaxes(1, 2)
         states = states.reshape(-1, dimension)
@@ -85,11 +85,14 @@ class Gaussians:
         count, dimension = self.means.shape
         tracks, gains, residuals = pairs.tracks, pairs.gains[..., :-1], pairs.gains[..., -1:]
         given_pair: Floats | float
-        if callable(sensor.detection):
+        if callable(sensor.detection) or sensor.falloff is not None:
             moved = self.means[tracks] + (gains * residuals).sum(axis=1)
             points = self.means[:, None] + _standard_points(dimension) @ root(self.covariances)
             states = np.concatenate([moved, points.reshape(-1, dimension)])
-            values = attrs.evolve(sensor, coverage=None).detection_probability(states)
+            uncovered = (
+                attrs.evolve(sensor, coverage=None) if sensor.coverage is not None else sensor
+            )
+            values = uncovered.detection_probability(states)
             given_pair = values[: len(moved)]
             expected = values[len(moved) :].reshape(count, -1).mean(axis=1)
         else:

@@ -7,7 +7,7 @@ import numpy as np
 
 from msbirth._base.checks import Floats, Ints
 from msbirth._compile.jit import kernel, routine
-from msbirth.tracking._look import GATE, Look
+from msbirth.tracking._look import GATE, Sighting
 
 # Stops rounding from taking more out of a covariance than it holds.
 _ALMOST_ALL = 1 - 1e-12
@@ -51,7 +51,7 @@ def project(
     return Projection(predicted, jacobians, cross, spread), widest
 
 
-def gate(projection: Projection, look: Look, count: int) -> Pairs:
+def gate(projection: Projection, look: Sighting, count: int) -> Pairs:
     """The likely pairs of `count` tracks with the look's measurements."""
     _, size, dimension = projection.cross.shape
     room = 2 * (count + len(look.values))

@@ -1,10 +1,10 @@
-"""One sensor's part of a scan, as both kinds of density read it."""
+"""One look of a scan, as both kinds of density read it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from msbirth import Motion, Scan, Sensor, UniformClutter
+from msbirth import Motion, Scan, Sensor
 from msbirth._base.checks import Floats, Ints
 
 GATE = 50.0
@@ -13,7 +13,7 @@ GATE = 50.0
 _LEAST_CLUTTER = 1e-100
 
 
-class Look(NamedTuple):
+class Sighting(NamedTuple):
     sensor: Sensor
     """At its pose for this scan."""
     values: Floats
@@ -21,7 +21,7 @@ class Look(NamedTuple):
     noise: Floats
     """(m, d, d), or (1, d, d) for all."""
     clutter: Floats
-    """(m,) values of κ, above 0."""
+    """(m,) values of κ over the score's likelihood ratio, above 0."""
     shifts: Floats | None
     """(times, state, state) F from the scan's time to each time at which the sensor measured.
 
@@ -31,7 +31,7 @@ class Look(NamedTuple):
     """(m,) each measurement's index into `shifts`."""
 
 
-def look_of(scan: Scan, index: int, motion: Motion) -> Look:
+def look_of(scan: Scan, index: int, motion: Motion) -> Sighting:
     sensor, own = scan.sensors[index], scan.noise[index]
     # Fresh copies have one memory layout, so the kernels compile once.
     values = np.array(scan.measurements[index], order="C")
@@ -43,8 +43,8 @@ def look_of(scan: Scan, index: int, motion: Motion) -> Look:
             distinct, times = np.unique(offsets, return_inverse=True)
             shifts = np.array([motion.transition(offset)[0] for offset in (0.0, *distinct)])
             times += 1
-    # A user's function needs its values checked, which costs as much as gating fifty tracks.
-    intensity = (
-        sensor.clutter if type(sensor.clutter) is UniformClutter else sensor.clutter_intensity
-    )
-    return Look(sensor, values, noise, np.maximum(intensity(values), _LEAST_CLUTTER), shifts, times)
+    span = slice(*scan.starts[index : index + 2])
+    clutter = np.exp(scan.log_clutter[span])
+    if scan.ratios is not None:
+        clutter /= scan.ratios[span]
+    return Sighting(sensor, values, noise, np.maximum(clutter, _LEAST_CLUTTER), shifts, times)

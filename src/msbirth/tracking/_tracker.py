@@ -37,7 +37,7 @@ class Tracks:
     covariances: Floats
     """(n, state, state)"""
     association: tuple[Floats | None, ...]
-    """r_A of each sensor's measurements, as handed to the birth step."""
+    """r_A of each look's measurements, as handed to the birth step."""
     births: Births
     """What the birth step returned, with its report."""
 
@@ -118,12 +118,13 @@ class Tracker:
         of `AdaptiveBirth.__call__`.
         """
         time, elapsed = self._clock(time)
-        context = {"scan": self._scan, "poses": poses, "offsets": offsets, "noise": noise}
-        scan = self._birth.prepare(measurements, **context)
+        scan = self._birth.prepare(
+            measurements, scan=self._scan, poses=poses, offsets=offsets, noise=noise
+        )
         table, heard, association = self._update(self._predict(elapsed), scan)
-        births = self._birth(scan.measurements, association, **context)
+        births = self._birth(scan, association)
         self._table = self._renew(table, births)
-        self._order = _clearest_first(self._order, heard)
+        self._order = _clearest_first(self._order, heard, scan.sources.tolist())
         self._scan, self._time = self._scan + 1, time
 
         ids, existence, densities, unborn = self._table
@@ -171,7 +172,7 @@ class Tracker:
         existence = np.minimum(np.maximum(table.existence, 1e-200), _MOST_LIKELY)
         log_odds = before = np.log(existence / (1 - existence))
         heard = {}
-        for index in self._order:
+        for index in np.argsort(self._order)[scan.sources].argsort(kind="stable").tolist():
             if scan.looked[index]:
                 heard[index] = table.densities.update(look_of(scan, index, self._motion), log_odds)
                 log_odds = log_odds + heard[index].support
@@ -206,13 +207,15 @@ class Tracker:
         )
 
 
-def _clearest_first(order: list[int], heard: Heard) -> list[int]:
+def _clearest_first(order: list[int], heard: Heard, sources: list[int]) -> list[int]:
     """The sensors, by the share of their gated pairs that were real.
 
     One that confuses targets, as a bearing or a range rate does, is best heard once the others
     have narrowed the tracks.
     """
-    shares = {index: beliefs.shares.tolist() for index, beliefs in heard.items()}
+    shares: dict[int, list[float]] = {}
+    for look, beliefs in heard.items():
+        shares.setdefault(sources[look], []).extend(beliefs.shares.tolist())
     clarity = {index: sum(own) / len(own) for index, own in shares.items() if own}
     return sorted(order, key=lambda index: -clarity.get(index, 1.0))
 

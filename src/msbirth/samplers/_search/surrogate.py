@@ -9,7 +9,7 @@ from msbirth._base.checks import Floats, Ints
 from msbirth._compile.by_reference import by_reference
 from msbirth._compile.jit import inline, routine
 from msbirth._tables.rig import rig_of, subspace_of
-from msbirth._tables.tables import LINEAR, Tables, tables_of
+from msbirth._tables.tables import LINEAR, Tables, log_fall, tables_of
 from msbirth.evaluators._fit import (
     Scratch,
     absorb_linear,
@@ -118,7 +118,15 @@ def add_measurement(search: Search, slot: int, number: int, point: Floats, fit: 
     total: float = measurement["log_scale"] + measurement["log_unassociated"]
     if tables.sensors[sensor]["detects_in_python"]:
         total += math.log(search.anchors.chances[slot, sensor])
-    return total
+    return total + _log_fall(tables, sensor, point, True)
+
+
+@inline
+def _log_fall(tables: Tables, sensor: int, point: Floats, detected: bool) -> float:
+    if not tables.sensors[sensor]["half_range"]:
+        return 0.0
+    up = point[tables.rows[sensor, 0]["space"] - 1]
+    return log_fall(tables, sensor, point[0], point[1], up, detected)
 
 
 @inline
@@ -131,7 +139,7 @@ def log_miss(search: Search, slot: int, sensor: int) -> float:
         search.tables, sensor, search.estimate, search.anchors.linearized, search.scratch
     ):
         return 0.0
-    return float(record["log_miss"])
+    return float(record["log_miss"]) + _log_fall(search.tables, sensor, search.estimate, False)
 
 
 @routine
