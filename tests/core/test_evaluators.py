@@ -50,11 +50,13 @@ def test_own_time_and_noise_give_the_joint_gaussian(evaluator, error):
     noises = [root @ root.T + np.eye(3) for root in generator.normal(0, 8, (3, 3, 3))]
     design = np.vstack([birth.motion.transition(offset)[0][::2] for offset in offsets])
     prior = birth.prior.covariance
-    spread = design @ prior @ design.T + block_diag(*noises)
+    kicks = [birth.motion.transition(offset)[1][::2, ::2] for offset in offsets]
+    noise = block_diag(*noises) + block_diag(*kicks)
+    spread = design @ prior @ design.T + noise
     expected = multivariate_normal(cov=spread).logpdf(measured.ravel()) + 3 * np.log(
         0.095 * 2000**3
     )
-    weighted = design.T @ np.linalg.inv(block_diag(*noises))
+    weighted = design.T @ np.linalg.inv(noise)
     covariance = np.linalg.inv(np.linalg.inv(prior) + weighted @ design)
     gain = covariance @ weighted
     born = birth(measured, offsets=offsets, noise=noises)

@@ -116,3 +116,20 @@ def test_a_tracker_holds_one_track_on_a_sensor_that_looks_five_times_a_scan():
 def test_wrong_looks_are_refused(looks, options, cause):
     with pytest.raises(msbirth.InputError, match=cause):
         positions()(looks, **options)
+
+
+@pytest.mark.parametrize(
+    ("rate", "half"), [(1e-3, 700), (1e-3, 70_000), (1e-12, 700), (1e-40, 700)]
+)
+def test_a_target_seen_in_every_scan_is_reported_however_rare_births_are(rate, half):
+    model = msbirth.BearingRange(position=[0, 0], noise_std=[0.02, 3])
+    clutter = msbirth.UniformClutter(10, [[-np.pi, np.pi], [0, 500]])
+    sensor = msbirth.Sensor("radar", model, detection=0.9, clutter=clutter)
+    prior, rng = msbirth.UniformPrior([[-half, half]] * 2, 3), np.random.default_rng(1)
+    motion = msbirth.ConstantVelocity(acceleration_std=0.5)
+    tracker = Tracker(msbirth.AdaptiveBirth([sensor], prior, motion, rate=rate))
+    for time in range(30 + int(-np.log(rate))):
+        false = rng.uniform(*clutter.bounds.T, (rng.poisson(10), 2))
+        tracks = tracker([[[0.5, 50 + time / 2], *false]])
+    assert tracks.ids.tolist() == [1]
+    assert np.hypot(*tracks.positions[1]) == pytest.approx(50 + time / 2, abs=2)

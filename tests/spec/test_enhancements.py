@@ -10,6 +10,7 @@ from scipy.stats import binom, chi2
 import msbirth
 from msbirth.testing import Case, cases, removed_mass
 from msbirth.testing import _oracle as oracle
+from msbirth.testing._case import selected
 from msbirth.testing._declaration import admitted, conforms
 from msbirth.testing._stand_ins import Arbitrary, as_tuples
 from msbirth_enhancements import Gate, Memoize, Preprune, PruneCap, SkipMissed
@@ -188,7 +189,7 @@ def test_gates_lose_true_pairs_at_the_predicted_rate(gate, models, rate):
 def allows(gate, case, first, second):
     """D11, for two (sensor, row) of position sensors."""
     if gate.form == "psi":
-        pair = case._select({sensor: [row] for sensor, row in (first, second)})
+        pair = selected(case, {sensor: [row] for sensor, row in (first, second)})
         return oracle.solve(pair)[1, 1].log_psi >= np.log(gate.threshold)
     apart = case.measurements[first[0]][first[1]] - case.measurements[second[0]][second[1]]
     if gate.form == "euclidean":

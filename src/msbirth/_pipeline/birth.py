@@ -15,6 +15,7 @@ from msbirth._pipeline import stages
 from msbirth._pipeline.births import Births, Report
 from msbirth._pipeline.intake import Given, Measurements, PerSensor, Poses, take_in
 from msbirth._pipeline.presets import PRESETS
+from msbirth._pipeline.rarity import rarity
 from msbirth._pipeline.scene import Scene
 from msbirth._pipeline.warm_up import crossing_rings, needs_rare_kernels, one_target
 from msbirth._plugins.dispatch import Hooks
@@ -69,6 +70,9 @@ class AdaptiveBirth:
     sampler: Sampler
     existence: ExistenceRule
     enhancements: tuple[Enhancement, ...]
+    rarity: float
+    """1, or the factor by which the default preset lowered its thresholds on existence because
+    births are rare among false alarms. A host should lower its own pruning threshold alike."""
     _setup: Setup = attrs.field(init=False, repr=False)
     _hooks: Hooks = attrs.field(init=False, repr=False)
 
@@ -95,6 +99,8 @@ class AdaptiveBirth:
         if isinstance(enhancements, str):
             raise InputError(f"enhancements must be a list, such as [{enhancements!r}]")
         chosen, setup = PRESETS[preset], Setup.checked(sensors, prior, motion)
+        factor = rarity(setup, float(rate)) if chosen.follows_rarity else 1.0
+        settings = chosen.settings_at(factor)
         if evaluator is None:
             closed = not declared_rig(setup).obstacle_to_closed_form
             evaluator = chosen.evaluator or (Gaussian() if closed else Hybrid())
@@ -106,12 +112,13 @@ class AdaptiveBirth:
             float(max_existence),
             int(seed),
             _part("evaluators", Evaluator, evaluator),
-            _part("samplers", Sampler, chosen.sampler if sampler is None else sampler),
+            _part("samplers", Sampler, chosen.sampler if sampler is None else sampler, settings),
             _part("existence", ExistenceRule, chosen.existence if existence is None else existence),
             tuple(
-                _part("enhancements", Enhancement, given, chosen.settings)
+                _part("enhancements", Enhancement, given, settings)
                 for given in (chosen.enhancements if enhancements is None else enhancements)
             ),
+            factor,
         )
         object.__setattr__(self, "_setup", setup)
         object.__setattr__(self, "_hooks", Hooks(self.enhancements))

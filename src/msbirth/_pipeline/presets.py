@@ -15,6 +15,14 @@ class Preset:
     settings: Mapping[str, Mapping[str, Any]]
     """Of each enhancement, whether the preset switches it on or the caller names it."""
     enhancements: tuple[str, ...]
+    follows_rarity: bool = False
+    """Whether its thresholds on existence fall where births are rare."""
+
+    def settings_at(self, rarity: float) -> Mapping[str, Mapping[str, Any]]:
+        if rarity == 1:
+            return self.settings
+        least = rarity * self.settings["prune-cap"]["threshold"]
+        return {**self.settings, "prune-cap": {"threshold": least}, "seeded": {"floor": least}}
 
 
 _SAFE: dict[str, dict[str, Any]] = {
@@ -29,7 +37,7 @@ _PAPER: dict[str, dict[str, Any]] = {
     "prune-cap": {"threshold": 1e-3, "cap": 100},
 }
 PRESETS = {
-    "default": Preset(None, "seeded", "posterior", _SAFE, tuple(_SAFE)),
+    "default": Preset(None, "seeded", "posterior", _SAFE, tuple(_SAFE), follows_rarity=True),
     "paper-baseline": Preset("smc", "gibbs", "normalized", _PAPER, ()),
     "paper": Preset("smc", "gibbs", "normalized", _PAPER, tuple(_PAPER)),
 }

@@ -38,7 +38,7 @@ _BATCH_ENTRIES = 2**18
 class Seeded:
     """Finds the tuples that matter to `Posterior` existence, by the geometry of the models."""
 
-    floor: float = attrs.field(default=1e-4, validator=between(1e-30, 1))
+    floor: float = attrs.field(default=1e-4, validator=between(1e-100, 1))
     """A tuple whose existence could not reach about this is left out."""
     enumerate_below: int = attrs.field(default=128, validator=between(0, 1e6, whole=True))
     """A scan of at most this many tuples is listed whole."""

@@ -69,7 +69,8 @@ class Tracker:
         particles: The size of each track's cloud. None keeps one Gaussian a track.
         report: The existence from which a track is reported. In OSPA(2), one scan of a false track
             costs 5 where starting a true one a scan late costs 2.3, so the two balance at 0.7.
-        prune: The existence below which a track is forgotten, or not started.
+        prune: The existence below which a track is forgotten, or not started. Where births are
+            rare it is lowered by `birth.rarity`, so that weak evidence can add up.
     """
 
     def __init__(
@@ -85,7 +86,7 @@ class Tracker:
         require_number(report, 0, 1, "report")
         require_number(prune, 1e-100, 1, "prune")
         self._birth, self._motion = birth, birth.motion
-        self._report, self._prune = report, prune
+        self._report, self._prune = report, prune * birth.rarity
         dimension = len(birth.prior.mean)
         densities: Gaussians | Clouds
         if particles is None:
