@@ -1,3 +1,4 @@
+from ._flaws import Flaws as Flaws
 from ._metrics import GOSPA as GOSPA
 from ._metrics import gospa as gospa
 from ._metrics import ospa as ospa

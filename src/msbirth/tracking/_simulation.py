@@ -1,5 +1,11 @@
-"""Simulated targets and detections: the paper's scenario, three variants, or any scene."""
+"""Simulated targets and detections: the paper's scenario, three variants, or any scene.
 
+`simulate(scenario, seed)` gives a run whose sensors behave as its scene says. With `flaws` they do
+not, and the scene stays as it was.
+"""
+
+import itertools
+import math
 from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 
@@ -11,6 +17,7 @@ from msbirth import (
     BearingRange,
     ConstantVelocity,
     InputError,
+    Look,
     Scene,
     Sensor,
     UniformClutter,
@@ -19,9 +26,12 @@ from msbirth import (
 from msbirth._base.algebra import root
 from msbirth._base.checks import Floats, between, require_number
 from msbirth._base.state import position
+from msbirth.tracking._clocks import Clock, Paths
+from msbirth.tracking._flaws import Flaws, devices
 
 _BIRTH_INTERVAL = 5
 _MOST_BIRTHS = 3
+_MOST_AHEAD = 100_000
 
 
 @attrs.frozen(eq=False)
@@ -35,6 +45,11 @@ class Scenario:
     """Further targets in the first scan."""
     speed: float | None = attrs.field(default=None, validator=attrs.validators.optional(between(0)))
     """Every new target's speed. None keeps the prior's."""
+    turning: bool = attrs.field(default=False, kw_only=True)
+    """Whether each sensor of bearings whose `period` is longer than a scan turns once in it.
+
+    It then sees each target as the beam passes, and stamps each detection with that time.
+    """
 
 
 @attrs.frozen(eq=False)
@@ -43,9 +58,16 @@ class Simulation:
 
     scene: Scene
     measurements: list[list[Floats]]
-    """For each scan, one (m, d) array a sensor, in random order."""
+    """For each scan, one (m, d) array a sensor, in random order.
+
+    It joins the looks of a sensor that has a `period` of its own; use `looks` for those.
+    """
     states: list[dict[int, Floats]]
     """For each scan, each target's true state by its id."""
+    looks: list[list[Look]] = attrs.field(factory=list, kw_only=True)
+    """For each scan, its looks."""
+    sensors: tuple[Sensor, ...] = attrs.field(default=(), kw_only=True)
+    """The scene's sensors with their true bias, clock offset, p_D, falloff and clutter rate."""
 
     @property
     def truth(self) -> list[dict[int, Floats]]:
@@ -54,9 +76,16 @@ class Simulation:
 
 
 def simulate(
-    scenario: Scenario | str = "radar", seed: int = 0, scans: int | None = None
+    scenario: Scenario | str = "radar",
+    seed: int = 0,
+    scans: int | None = None,
+    *,
+    flaws: Flaws | None = None,
 ) -> Simulation:
-    """Run a scenario, or one of `SCENARIOS` by name. Fewer `scans` cut the same run short."""
+    """Run a scenario, or one of `SCENARIOS` by name. Fewer `scans` cut the same run short.
+
+    `flaws` change the detections, but not the targets.
+    """
     if isinstance(scenario, str):
         if scenario not in SCENARIOS:
             raise InputError(f"unknown scenario {scenario!r}. Known: {', '.join(SCENARIOS)}")
@@ -64,24 +93,38 @@ def simulate(
     if scans is not None:
         scenario = attrs.evolve(scenario, scans=scans)
     require_number(seed, 0, np.inf, "seed", whole=True)
-    moving, sensing = np.random.default_rng(seed).spawn(2)
-    simulation = Simulation(scenario.scene, [], [])
-    for ids, states in _targets(scenario, moving):
-        simulation.states.append(dict(zip(ids, states, strict=True)))
-        sensors = scenario.scene.sensors
-        simulation.measurements.append([_detect(sensor, states, sensing) for sensor in sensors])
+    if not isinstance(flaws, Flaws | None):
+        raise InputError(f"flaws must be a msbirth.tracking.Flaws; got {flaws!r}")
+    scene = scenario.scene
+    moving, sensing, flawing, phasing = np.random.default_rng(seed).spawn(4)
+    made = devices(scene, flaws or Flaws(), flawing)
+    sensors = tuple(device.sensor for device in made)
+    # A look can see past the last scan.
+    ahead = max(abs(sensor.clock_offset) + (sensor.period or 0.0) for sensor in sensors)
+    count = scenario.scans + min(math.ceil(ahead / scene.motion.period), _MOST_AHEAD) + 1
+    states = list(itertools.islice(_targets(scenario, moving), count))
+    paths = Paths(states, scene.motion, len(scene.prior.mean))
+    clocks = [Clock(device, paths, phasing.random(), scenario.turning) for device in made]
+    simulation = Simulation(scene, [], states[: scenario.scans], sensors=sensors)
+    for scan in range(scenario.scans):
+        each = [clock.looks(scan, sensing) for clock in clocks]
+        simulation.looks.append([look for looks in each for look in looks])
+        simulation.measurements.append(list(map(_joined, sensors, each)))
     return simulation
 
 
-def _targets(
-    scenario: Scenario, generator: np.random.Generator
-) -> Iterator[tuple[list[int], Floats]]:
+def _joined(sensor: Sensor, looks: list[Look]) -> Floats:
+    arrays = [np.asarray(look.measurements) for look in looks]
+    return arrays[0] if len(arrays) == 1 else np.concatenate([np.empty((0, sensor.size)), *arrays])
+
+
+def _targets(scenario: Scenario, generator: np.random.Generator) -> Iterator[dict[int, Floats]]:
     prior, motion = scenario.scene.prior, scenario.scene.motion
     if not hasattr(prior, "sample"):
         raise InputError("simulating needs a prior with `sample(count, generator)`")
     matrix, noise = motion.transition(motion.period)
     ids, states, born = np.empty(0, np.int64), np.empty((0, len(matrix))), 0
-    for scan in range(scenario.scans):
+    for scan in itertools.count():
         alive = generator.random(len(ids)) < motion.survival
         ids, states = ids[alive], states[alive]
         states = states @ matrix.T + generator.standard_normal(states.shape) @ root(noise)
@@ -93,19 +136,7 @@ def _targets(
                 velocities *= scenario.speed / np.linalg.norm(velocities, axis=1, keepdims=True)
             ids = np.concatenate([ids, born + 1 + np.arange(count)])
             states, born = np.concatenate([states, new]), born + count
-        yield ids.tolist(), states
-
-
-def _detect(sensor: Sensor, states: Floats, generator: np.random.Generator) -> Floats:
-    clutter = sensor.clutter
-    if not isinstance(clutter, UniformClutter):
-        raise InputError(f"sensor {sensor.name!r}: simulating needs UniformClutter")
-    seen = states[generator.random(len(states)) < sensor.detection_probability(states)]
-    true = sensor.measure(seen)
-    true = true + generator.standard_normal(true.shape) @ root(sensor.noise)
-    low, high = clutter.bounds.T
-    false = generator.uniform(low, high, (generator.poisson(clutter.rate), sensor.size))
-    return generator.permutation(sensor.residuals(np.concatenate([true, false]), np.zeros(1)))
+        yield dict(zip(ids.tolist(), states, strict=True))
 
 
 def _ring(
