@@ -11,9 +11,11 @@ from msbirth._pipeline.scene import Scene
 from msbirth._plugins.registry import load_plugin
 from msbirth.files._sections import Section, read_toml, takes
 from msbirth.files.problems import FilePath
+from msbirth.models._echoes import Echoes
+from msbirth.models.clutter import ClutterMap, Patch, UniformClutter
 from msbirth.models.motion import ConstantVelocity, LinearMotion
 from msbirth.models.priors import GaussianPrior, UniformPrior
-from msbirth.models.sensor import Sensor, UniformClutter
+from msbirth.models.sensor import Sensor
 
 if TYPE_CHECKING:
     from msbirth._pipeline.birth import AdaptiveBirth
@@ -31,6 +33,7 @@ SENSOR_OPTIONS: dict[str, Any] = {
     "falloff": Any,
     "starts_births": bool,
     "score_ratios": Any,
+    "echoes": Echoes,
 }
 """The keys of [[sensor]] that are keywords of `Sensor`, with their types; Any is an array."""
 
@@ -99,23 +102,40 @@ def _sensors(root: Section) -> tuple[Sensor, ...]:
 
 def _sensor(section: Section, name: str) -> Sensor:
     factory = _plugin(section, "models", "model")
-    keys = [key for key in SENSOR_OPTIONS if not takes(factory, key)]  # a plugin's own come first
+    # A plugin's own settings come first.
+    keys = [key for key in (*SENSOR_OPTIONS, "clutter_patches") if not takes(factory, key)]
     model = section.build(factory, [*_SENSOR_KEYS, *keys])
-    options = {key: section.get(key, SENSOR_OPTIONS[key]) for key in keys if key in section.values}
-    for key in options:
-        if SENSOR_OPTIONS[key] is Any:
-            section.require_numbers(key)
+    options = {key: _option(section, key) for key in keys if key in section.values}
     detection = _number(section, "detection", 0, 1)
     rate = _number(section, "clutter_rate", 0, limits.MAGNITUDE)
     bounds, coverage = section.get("clutter_bounds"), section.get("coverage", default=None)
     section.require_numbers("clutter_bounds")
     section.require_numbers("coverage")
     with section.blamed("clutter_bounds"):
-        clutter = UniformClutter(rate, bounds)
+        clutter: UniformClutter | ClutterMap = UniformClutter(rate, bounds)
+    if "clutter_patches" in options:
+        with section.blamed("clutter_patches"):
+            clutter = ClutterMap(rate, bounds, options.pop("clutter_patches"))
     with section.blamed():
         return Sensor(
             name, model, detection=detection, clutter=clutter, coverage=coverage, **options
         )
+
+
+def _option(sensor: Section, key: str) -> Any:
+    given, title, line = sensor.values[key], f"{sensor.title}: {key}", sensor.line_of(key)
+    if key == "clutter_patches":
+        if not isinstance(given, list):
+            raise sensor.error(f"{key} must be a list of tables; got {given!r}", key)
+        return [
+            sensor.within(patch, f"{title}, patch {number}", line).build(Patch)
+            for number, patch in enumerate(given, 1)
+        ]
+    if (kind := SENSOR_OPTIONS[key]) is Echoes:
+        return sensor.within(given, title, line).build(Echoes)
+    if kind is Any:
+        sensor.require_numbers(key)
+    return sensor.get(key, kind)
 
 
 def _plugin(section: Section, kind: str, key: str) -> Callable[..., Any]:

@@ -16,7 +16,9 @@ from msbirth.files._sections import NONE, takes
 from msbirth.files.output import atomic_output
 from msbirth.files.problems import FilePath
 from msbirth.files.scene_reader import CHOICES, MOTIONS, PRIORS, SENSOR_OPTIONS, VERSION
-from msbirth.models.sensor import Sensor, UniformClutter
+from msbirth.models._echoes import Echoes
+from msbirth.models.clutter import ClutterMap, Patch, UniformClutter
+from msbirth.models.sensor import Sensor
 
 
 def save_scene(scene: Scene, path: FilePath) -> None:
@@ -32,10 +34,28 @@ def save_scene(scene: Scene, path: FilePath) -> None:
             "prior": _model(scene.prior, PRIORS),
         },
         "algorithm": _algorithm(scene),
-        "sensor": [_sensor(sensor) for sensor in scene.sensors],
     }
+    tables = [_with_arrays_inline(tomli_w.dumps(document))]
+    tables += [_sensor_text(_sensor(sensor)) for sensor in scene.sensors]
     with atomic_output(path) as stream:
-        stream.write(_with_arrays_inline(tomli_w.dumps(document)).encode())
+        stream.write("\n".join(tables).encode())
+
+
+def _sensor_text(table: Mapping[str, Any]) -> str:
+    """One key a line, and one line a patch, where tomli-w would give each a table of its own."""
+    return "[[sensor]]\n" + "".join(f"{_pair(key, value)}\n" for key, value in table.items())
+
+
+def _pair(key: str, value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{key} = {_inline(value)}"
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return f"{key} = [\n" + "".join(f"    {_inline(item)},\n" for item in value) + "]"
+    return _with_arrays_inline(tomli_w.dumps({key: value})).rstrip("\n")
+
+
+def _inline(table: Mapping[str, Any]) -> str:
+    return "{ " + ", ".join(_pair(key, value) for key, value in table.items()) + " }"
 
 
 def _with_arrays_inline(text: str) -> str:
@@ -52,18 +72,25 @@ def _model(model: object, models: Mapping[str, type]) -> dict[str, Any]:
 
 def _sensor(sensor: Sensor) -> dict[str, Any]:
     with blaming(f"sensor {sensor.name!r}"):
-        if callable(sensor.detection) or not isinstance(sensor.clutter, UniformClutter):
-            raise InputError("a scene file holds only a constant detection and uniform clutter")
+        clutter = sensor.clutter
+        if callable(sensor.detection) or not isinstance(clutter, UniformClutter | ClutterMap):
+            raise InputError(
+                "a scene file holds only a constant detection and uniform clutter, or a ClutterMap"
+            )
+        patches = {}
+        if isinstance(clutter, ClutterMap):
+            patches = {"clutter_patches": _plain(clutter.patches, "clutter_patches")}
         coverage = {} if sensor.coverage is None else {"coverage": sensor.coverage.tolist()}
         return {
             "name": sensor.name,
             "model": _registered_name(sensor.model, "models"),
             **_settings(sensor.model),
             "detection": float(sensor.detection),
-            "clutter_rate": float(sensor.clutter.rate),
-            "clutter_bounds": sensor.clutter.bounds.tolist(),
+            "clutter_rate": float(clutter.rate),
+            "clutter_bounds": clutter.bounds.tolist(),
             **coverage,
             **_options(sensor),
+            **patches,
         }
 
 
@@ -123,6 +150,8 @@ def _settings(part: Any) -> dict[str, Any]:
 def _plain(value: Any, name: str) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, Echoes | Patch):
+        return {key: item for key, item in _settings(value).items() if item is not False}
     if isinstance(value, list | tuple):
         return [_plain(item, name) for item in value]
     if isinstance(value, bool | int | float | str):

@@ -13,34 +13,16 @@ from msbirth._base.algebra import whiten
 from msbirth._base.checks import Floats
 from msbirth._base.errors import InputError, blaming
 from msbirth._base.limits import IMPOSSIBLE, MAGNITUDE
+from msbirth.models._echoes import Echoes, echo_intensity
 from msbirth.models._rows import Rows, measure_states
+from msbirth.models.clutter import ClutterMap
+from msbirth.models.clutter import UniformClutter as UniformClutter
 from msbirth.models.geometric import Sited
 from msbirth.models.measurement import Linear, Position
 from msbirth.models.pose import Pose, as_pose, copy_with
 from msbirth.models.protocols import Clutter, Detection, MeasurementModel
 
 _DIFFERENCE_STEP = 1e-6
-
-
-@attrs.frozen(eq=False)
-class UniformClutter:
-    """False alarms spread evenly. A measurement just outside the bounds has the same intensity."""
-
-    rate: float = attrs.field(validator=checks.between(0))
-    """The expected number of false alarms a look."""
-    bounds: Floats = attrs.field(converter=checks.frozen)
-    """One [low, high] pair for each entry of the measurement."""
-
-    def __attrs_post_init__(self) -> None:
-        checks.require_bounds(self.bounds, "clutter bounds")
-        checks.require_finite(self.bounds, "clutter bounds")
-
-    @cached_property
-    def log_volume(self) -> float:
-        return float(np.log(self.bounds[:, 1] - self.bounds[:, 0]).sum())
-
-    def __call__(self, measurements: Floats, /) -> Floats:
-        return np.full(len(measurements), self.rate * np.exp(-self.log_volume))
 
 
 @attrs.frozen(eq=False)
@@ -53,7 +35,7 @@ class Sensor:
     detection: float | Detection = attrs.field(kw_only=True)
     """p_D: a constant, or a function of the state."""
     clutter: Clutter = attrs.field(kw_only=True)
-    """κ: a `UniformClutter`, or a function of the measurement."""
+    """κ: a `UniformClutter`, a `ClutterMap`, or a function of the measurement."""
     coverage: Floats | None = attrs.field(
         default=None, converter=checks.frozen_or_none, kw_only=True
     )
@@ -74,6 +56,8 @@ class Sensor:
         default=None, converter=checks.frozen_or_none, kw_only=True
     )
     """[score, likelihood ratio] pairs by rising score. The log of the ratio is interpolated."""
+    echoes: Echoes | None = attrs.field(default=None, kw_only=True)
+    """The further returns that a target gives in one look."""
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -85,10 +69,12 @@ class Sensor:
             checks.require_shape(self.periods, (self.size,), "periods")
             if not callable(self.detection):
                 checks.require_number(self.detection, 0, 1, "detection probability")
-            if isinstance(self.clutter, UniformClutter):
+            if isinstance(self.clutter, UniformClutter | ClutterMap):
                 checks.require_shape(self.clutter.bounds, (self.size, 2), "clutter bounds")
             elif not callable(self.clutter):
-                raise InputError("clutter must be a UniformClutter or a function of measurements")
+                raise InputError(
+                    "clutter must be a UniformClutter, a ClutterMap or a function of measurements"
+                )
             if self.coverage is not None:
                 checks.require_shape(self.coverage, (self.size, 2), "coverage")
                 checks.require_bounds(self.coverage, "coverage")
@@ -110,6 +96,10 @@ class Sensor:
             checks.require_shape(self.falloff, (2,), "falloff, a range and a power,")
             checks.require_number(self.falloff[0], 1 / MAGNITUDE, MAGNITUDE, "falloff's range")
             checks.require_number(self.falloff[1], 0.1, 100, "falloff's power")
+        if self.echoes is not None:
+            if not isinstance(self.echoes, Echoes):
+                raise InputError(f"echoes must be msbirth.Echoes; got {self.echoes!r}")
+            checks.require_shape(self.echoes.std, (self.size,), "the std of echoes")
         if (pairs := self.score_ratios) is not None:
             checks.require_finite(pairs, "score_ratios")
             is_table = pairs.ndim == 2 and pairs.shape[1] == 2 and len(pairs)
@@ -147,7 +137,7 @@ class Sensor:
         is_sited = isinstance(model, Sited) and type(model).measure is Sited.measure
         needs_pose = isinstance(model, Sited) and model.position is None
         log_clutter = None
-        if isinstance(self.clutter, UniformClutter):
+        if isinstance(self.clutter, UniformClutter) and self.echoes is None:
             log_clutter = math.log(max(self.clutter.rate, IMPOSSIBLE)) - self.clutter.log_volume
         return Form(is_sited, needs_pose, *whiten(self.noise), log_clutter)
 
@@ -243,7 +233,22 @@ class Sensor:
         return np.where(((low <= predicted) & (predicted <= high)).all(axis=1), probability, 0.0)
 
     def clutter_intensity(self, measurements: Floats) -> Floats:
-        """The (m,) values of κ."""
+        """The (m,) values of κ for one whole look: its false alarms, and its echoes."""
+        intensity = self.false_alarm_intensity(measurements)
+        if self.echoes is None:
+            return intensity
+        return intensity + echo_intensity(self.echoes, self._as_look(measurements), self.periods)
+
+    def _as_look(self, measurements: Floats) -> Floats:
+        with blaming(f"sensor {self.name!r}"):
+            look = checks.numbers(measurements, "measurements")
+            checks.require_shape(look, (len(look), self.size), "measurements")
+        return look
+
+    def false_alarm_intensity(self, measurements: Floats) -> Floats:
+        """The (m,) values of κ without echoes, each of which depends on its own row alone."""
+        if isinstance(self.clutter, ClutterMap):
+            return np.asarray(self.clutter.parts(self, self._as_look(measurements)).sum(axis=1))
         with blaming(f"sensor {self.name!r}"):
             intensity = checks.numbers(self.clutter(measurements), "clutter intensity")
             checks.require_shape(intensity, (len(measurements),), "clutter intensity")

@@ -1,6 +1,7 @@
 """A multi-sensor labeled multi-Bernoulli (LMB) filter around an `AdaptiveBirth`."""
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import attrs
@@ -8,13 +9,14 @@ import numpy as np
 
 from msbirth import AdaptiveBirth, Births, InputError, Motion, Normalized, Scan
 from msbirth._base.algebra import followed_by
-from msbirth._base.checks import Floats, Ints, require_number
+from msbirth._base.checks import Bools, Floats, Ints, require_number
 from msbirth._base.state import position
 from msbirth.tracking._association import Heard, reconsider
 from msbirth.tracking._clouds import Clouds
 from msbirth.tracking._gaussians import Gaussians
 from msbirth.tracking._look import look_of
 from msbirth.tracking._newborn import at_first_scan
+from msbirth.tracking._origins import Claims, origins_of
 from msbirth.tracking._rivals import merge_twins, yield_to_births
 
 _PARTICLES = (16, 1_000_000)
@@ -40,6 +42,9 @@ class Tracks:
     """r_A of each look's measurements, as handed to the birth step."""
     births: Births
     """What the birth step returned, with its report."""
+    scan: Scan | None = attrs.field(default=None, repr=False)
+    """The checked scan that the tracker took in."""
+    _claims: Claims | None = attrs.field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -48,6 +53,13 @@ class Tracks:
     def positions(self) -> dict[int, Floats]:
         """x, y (, z) by id, as the metrics take them."""
         return dict(zip(self.ids.tolist(), position(self.means), strict=True))
+
+    @cached_property
+    def origins(self) -> Ints:
+        """By the scan's measurement numbers, the id of the reported track that made each, or 0."""
+        if self.scan is None or self._claims is None:
+            raise InputError("only the tracks that a Tracker returns know their measurements")
+        return origins_of(self.scan, self._claims)
 
 
 class _Table(NamedTuple):
@@ -86,7 +98,7 @@ class Tracker:
         require_number(report, 0, 1, "report")
         require_number(prune, 1e-100, 1, "prune")
         self._birth, self._motion = birth, birth.motion
-        self._report, self._prune = report, prune * birth.rarity
+        self._report, self._usual_prune = report, prune
         dimension = len(birth.prior.mean)
         densities: Gaussians | Clouds
         if particles is None:
@@ -98,6 +110,23 @@ class Tracker:
         self._order = list(range(len(birth.sensors)))
         self._last_id = self._scan = 0
         self._time: float | None = None
+
+    @property
+    def birth(self) -> AdaptiveBirth:
+        """Set it between scans to go on with other models of the same sensors, as a new map."""
+        return self._birth
+
+    @birth.setter
+    def birth(self, birth: AdaptiveBirth) -> None:
+        old = self._birth
+        same = [one.name for one in birth.sensors] == [one.name for one in old.sensors]
+        if not same or birth.motion is None or len(birth.prior.mean) != len(old.prior.mean):
+            raise InputError("the new birth must have a motion, and the same sensors and state")
+        self._birth, self._motion = birth, birth.motion
+
+    @property
+    def _prune(self) -> float:
+        return self._usual_prune * self._birth.rarity
 
     @property
     def held(self) -> int:
@@ -124,7 +153,9 @@ class Tracker:
         )
         table, heard, association = self._update(self._predict(elapsed), scan)
         births = self._birth(scan, association)
-        self._table = self._renew(table, births)
+        alive = table.existence >= self._prune
+        newborn = births.disjoint(self._prune) if len(births) else None
+        self._table = self._renew(table, alive, newborn)
         self._order = _clearest_first(self._order, heard, scan.sources.tolist())
         self._scan, self._time = self._scan + 1, time
 
@@ -142,6 +173,8 @@ class Tracker:
             covariances=covariances,
             association=association,
             births=births,
+            scan=scan,
+            claims=Claims(heard, table.existence, alive, newborn, ids * shown),
         )
 
     def _clock(self, time: float | None) -> tuple[float, float]:
@@ -186,15 +219,15 @@ class Tracker:
         merge_twins(existence, heard, table.densities.moments)
         return table._replace(existence=existence), heard, association
 
-    def _renew(self, table: _Table, births: Births) -> _Table:
+    def _renew(self, table: _Table, alive: Bools, chosen: Births | None) -> _Table:
         """Without the tracks that have ended, and with the new ones.
 
         A birth's density holds this scan's measurements already, so it joins after the update.
         """
         ids, existence, densities, _ = table
-        if not (alive := existence >= self._prune).all():
+        if not alive.all():
             ids, existence, densities = ids[alive], existence[alive], densities.select(alive)
-        if not len(births) or not len(chosen := births.disjoint(self._prune)):
+        if chosen is None or not len(chosen):
             return _Table(ids, existence, densities)
         # The normalized rule gives no probability of a target now, but a birth for the next scan.
         deferred, likely = isinstance(self._birth.existence, Normalized), chosen.existence
