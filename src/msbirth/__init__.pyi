@@ -26,6 +26,9 @@ from .existence.normalized import Normalized as Normalized
 from .existence.posterior import Posterior as Posterior
 from .existence.protocol import ExistenceRule as ExistenceRule
 from .files import load_scene as load_scene
+from .models.camera import CameraBox as CameraBox
+from .models.camera import CameraPoint as CameraPoint
+from .models.earth import Frame as Frame
 from .models.geometric import FDOA as FDOA
 from .models.geometric import TDOA as TDOA
 from .models.geometric import AzimuthElevation as AzimuthElevation

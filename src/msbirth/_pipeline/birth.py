@@ -129,7 +129,8 @@ class AdaptiveBirth:
         """From a loaded scene. Any argument of the class overrides the scene's, unless None."""
         overrides = {"preset": preset, **overrides}
         given = {name: value for name, value in overrides.items() if value is not None}
-        return cls(**attrs.asdict(scene, recurse=False) | given)
+        own = attrs.asdict(scene, recurse=False, filter=attrs.filters.exclude("frame"))
+        return cls(**own | given)
 
     def __call__(
         self,

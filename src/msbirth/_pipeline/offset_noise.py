@@ -49,7 +49,9 @@ def _through(sensor: Sensor, values: Floats, process: Floats, prior: BirthPrior)
         axes = list(position_entries(2 * rows[0]["space"]))
         site = rows[0]["site"][: len(axes)]
         usual = np.sqrt(np.sum((np.asarray(prior.mean)[axes] - site) ** 2 + spread[axes] ** 2))
-        states[:, axes] = site + _along_sight(rows, values, usual)[:, : len(axes)]
+        steps = _along_sight(rows, values, usual)
+        steps = steps @ rows[0]["turn"] if rows[0]["is_turned"] else steps
+        states[:, axes] = site + steps[:, : len(axes)]
     jacobians = sensor.linearize(states, spread)[1]
     added = jacobians @ process @ jacobians.swapaxes(1, 2)
     return np.asarray(0.5 * (added + added.swapaxes(1, 2)))

@@ -27,6 +27,8 @@ _BUILT_IN = {
         "bearing-range": "BearingRange",
         "bearing-range-rate": "BearingRangeRate",
         "bistatic-range": "BistaticRange",
+        "camera-box": "CameraBox",
+        "camera-point": "CameraPoint",
         "fdoa": "FDOA",
         "linear": "Linear",
         "position": "Position",

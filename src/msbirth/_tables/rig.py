@@ -57,7 +57,8 @@ class Rig:
         """The entries of the position that some sensor measures."""
         axes = set(position_entries(self.dimension))
         for sensor in self.sensors:
-            if form_of(sensor).is_sited or type(sensor.model) is Position:
+            is_body = getattr(sensor.model, "height_in_state", False)
+            if (form_of(sensor).is_sited and not is_body) or type(sensor.model) is Position:
                 axes.update(set(AXIS_ENTRIES) & set(sensor.model.observed))  # type: ignore[attr-defined]
         return self._measured & axes
 

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from msbirth._base.checks import Floats, Ints
+from msbirth._base.state import AXIS_ENTRIES
 from msbirth.models.priors import GaussianPrior, UniformPrior
 from msbirth.models.protocols import BirthPrior
 
@@ -57,7 +58,8 @@ class Subspace:
         if is_foreign:
             whitener[:], log_scales[:] = 0, 0
         elif isinstance(prior, UniformPrior):
-            flat = [place for place, index in enumerate(indices) if index % 2 == 0]
+            placed = AXIS_ENTRIES[: len(prior.region)]
+            flat = [place for place, index in enumerate(indices) if index in placed]
             box[:, flat] = prior.region[[indices[place] // 2 for place in flat]].T
             whitener[flat] = 0
             log_scales[flat] = -np.log(box[1, flat] - box[0, flat])

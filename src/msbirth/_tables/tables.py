@@ -14,11 +14,14 @@ from msbirth._compile.jit import kernel, routine
 from msbirth._tables.memo import once_each
 from msbirth._tables.rig import Rig, rig_of, subspace_of, transitions_of
 from msbirth._tables.subspace import Subspace
-from msbirth.models._rows import ROW, Rows
+from msbirth.models._pixels import shown_share
+from msbirth.models._rows import RATE, ROW, Rows
 from msbirth.models.scan import Scan
 from msbirth.models.sensor import Sensor, form_of, matrix_of, rows_of
 
 LOG_IMPOSSIBLE = math.log(IMPOSSIBLE)
+# As a variance, it opens a window to every height of a box, which may be cut short anywhere.
+_ANY_HEIGHT = 1e20
 
 FOREIGN, LINEAR, SITED = range(3)
 SENSOR = np.dtype(
@@ -29,6 +32,7 @@ SENSOR = np.dtype(
         ("has_coverage", "i8"),  # which kernels must apply
         ("detects_in_python", "i8"),  # kernels leave its p_D out altogether
         ("log_miss", "f8"),  # within coverage
+        ("fades", "i8"),  # whether they must apply `log_fall`
         ("half_range", "f8"),  # where p_D has fallen to half; 0 if it does not fall
         ("falloff_power", "f8"),
         ("log_peak", "f8"),  # the largest log_scale of its measurements
@@ -118,9 +122,6 @@ def _tabulate_rig(rig: Rig, subspace: Subspace) -> Tables:
         own["period"], own["variance"] = sensor.periods, sensor.noise.diagonal()
         if sensor.coverage is not None:
             own["low"], own["high"] = sensor.coverage.T - biases[index, : sensor.size]
-        elif sensor.falloff is not None:
-            own["high"] = np.where(sensor.periods, sensor.periods, np.inf)
-            own["low"] = -own["high"]
         whiteners[index, : sensor.size, : sensor.size] = form.whitener
         records.append(_record(sensor, kind, foreign))
         foreign += kind == FOREIGN
@@ -145,16 +146,27 @@ def _tabulate_rig(rig: Rig, subspace: Subspace) -> Tables:
 
 def _record(sensor: Sensor, kind: int, foreign: int) -> tuple[float, ...]:
     """The sensor's line of SENSOR."""
-    form, varies = form_of(sensor), sensor.coverage is not None or sensor.falloff is not None
-    in_python = callable(sensor.detection) or (varies and kind == FOREIGN)
+    form, covers = form_of(sensor), sensor.coverage is not None
+    in_python = callable(sensor.detection) or (covers and kind == FOREIGN)
     log_miss, log_peak = 0.0, float(form.log_peak)
     if not (in_python or callable(sensor.detection)):
         log_miss = math.log(max(1 - sensor.detection, IMPOSSIBLE))
         log_peak += math.log(sensor.detection) if sensor.detection else -math.inf
     log_peak -= form.log_clutter or 0.0
     falloff = (0.0, 0.0) if sensor.falloff is None or in_python else sensor.falloff
-    flags = varies and not in_python, in_python
-    return kind, sensor.size, foreign, *flags, log_miss, *falloff, log_peak, -1, -1
+    flags = covers and not in_python, in_python
+    return (
+        kind,
+        sensor.size,
+        foreign,
+        *flags,
+        log_miss,
+        form.fades and not in_python,
+        *falloff,
+        log_peak,
+        -1,
+        -1,
+    )
 
 
 def _adjusted(tables: Tables, scan: Scan) -> Tables:
@@ -162,7 +174,7 @@ def _adjusted(tables: Tables, scan: Scan) -> Tables:
     tables = tables._replace(sensors=tables.sensors.copy(), rows=tables.rows.copy())
     sensors, measurements = tables.sensors, tables.measurements
     idle = ~np.array(scan.looked)
-    for field in ("has_coverage", "detects_in_python", "log_miss", "half_range"):
+    for field in ("has_coverage", "detects_in_python", "log_miss", "fades"):
         sensors[field][idle] = 0
     if not rig_of(scan).has_even_clutter:
         uneven = np.array([form_of(sensor).log_clutter is None for sensor in scan.sensors])
@@ -199,6 +211,7 @@ def _with_own_noise(tables: Tables, scan: Scan) -> Tables:
                 form_of(sensor).log_peak,
             )
             tables.rows["variance"][index, :size] = noise.max(axis=0).diagonal()
+    tables.rows["variance"][tables.rows["hidden"] > 0] = _ANY_HEIGHT
     whiteners, log_peaks = whiten(padded[own])
     tables.measurements["log_scale"][own] += log_peaks - usual[own]
     tables.measurements["noise"][own] = len(tables.whiteners) + np.arange(len(whiteners))
@@ -209,16 +222,17 @@ def _with_own_noise(tables: Tables, scan: Scan) -> Tables:
 def log_fall(
     tables: Tables, sensor: int, east: float, north: float, up: float, detected: bool
 ) -> float:
-    """What a sensor's falloff adds to the log probability that it detects, or misses, a point."""
+    """What range and an image's edges add to the log probability of a detection, or of a miss."""
     record, row = tables.sensors[sensor], tables.rows[sensor, 0]
-    square = (east - row["site"][0]) ** 2 + (north - row["site"][1]) ** 2
-    if row["space"] == 3:
-        square += (up - row["site"][2]) ** 2
-    logs = 0.5 * record["falloff_power"] * math.log(square / record["half_range"] ** 2 + 1e-300)
-    odds = math.exp(min(logs, 300.0))
+    share = shown_share(row, east, north, up) if row["quantity"] > RATE else 1.0
+    if record["half_range"]:
+        square = (east - row["site"][0]) ** 2 + (north - row["site"][1]) ** 2
+        if row["space"] == 3:
+            square += (up - row["site"][2]) ** 2
+        share /= 1 + (square / record["half_range"] ** 2) ** (record["falloff_power"] / 2)
     if detected:
-        return -math.log1p(odds)
-    return math.log1p(odds * math.exp(-record["log_miss"])) - math.log1p(odds)
+        return math.log(max(share, IMPOSSIBLE))
+    return math.log(share + (1 - share) * math.exp(-record["log_miss"]))
 
 
 @kernel

@@ -16,6 +16,7 @@ from msbirth._compile.by_reference import by_reference
 from msbirth._compile.jit import inline, routine
 from msbirth._tables.tables import LINEAR, SITED, Tables
 from msbirth.evaluators._simd import inner
+from msbirth.models._readings import two_readings
 from msbirth.models._rows import measure_row, wrap
 
 
@@ -202,14 +203,22 @@ def absorb_linearized(
     predict(tables, foreign, slot, sensor, measurement["move"], point, scratch)
     misfit = 0.0
     for entry in range(tables.sensors[sensor]["size"]):
-        residual = tables.values[number, entry] - lines[entry, size]
+        predicted, hidden = lines[entry, size], tables.rows[sensor, entry]["hidden"]
+        residual = tables.values[number, entry] - predicted
         lines[entry, size] = wrap(residual, tables.rows[sensor, entry]["period"])
         for column in range(size + 1):
             total = 0.0
             for via in range(entry + 1):
                 total += tables.whiteners[measurement["noise"], entry, via] * lines[via, column]
             equation[column] = total
-        misfit += equation[size] ** 2
+        square = equation[size] ** 2
+        if hidden:  # the equation counts as far as the feet are in view
+            extent = predicted * tables.whiteners[measurement["noise"], entry, entry]
+            square, in_view = two_readings(hidden, equation[size], extent)
+            for column in range(size + 1):
+                equation[column] *= math.sqrt(in_view)
+            fit[size, size] += square - equation[size] ** 2
+        misfit += square
         for column in range(size):
             equation[size] += equation[column] * (point[column] - tables.origin[column])
         absorb(fit, equation)

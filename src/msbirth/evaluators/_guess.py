@@ -6,11 +6,12 @@ from functools import cache
 import numpy as np
 
 from msbirth._base.checks import Floats, Ints
-from msbirth._compile.jit import kernel, routine
+from msbirth._compile.jit import inline, kernel, routine
 from msbirth._tables.subspace import Subspace
 from msbirth._tables.tables import LINEAR, SITED, Tables, tables_of
 from msbirth.evaluators._fit import absorb, absorb_linear, copy_fit, solve
-from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, Rows
+from msbirth.models._pixels import LEFT
+from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, RATE, Row, Rows, turned_back
 from msbirth.models.scan import Scan
 
 DIVERGING, OPEN, FIXED = range(3)
@@ -72,6 +73,8 @@ def _guess(
                 has_bare_line |= not _absorb_sight(
                     rows, values, tables.origin, tables.guide[0, 0], fit, equation
                 )
+            elif record["kind"] == SITED and tables.rows[sensor, 0]["quantity"] > RATE:
+                _absorb_pixels(tables.rows[sensor, 0], tables.values[number], tables, fit, equation)
         solve(fit, tables.origin, points[index])
         verdicts[index] = FIXED
         for axis in range(0 if is_linear else tables.positions):
@@ -83,12 +86,42 @@ def _guess(
                 if entry and tables.sensors[sensor]["kind"] == SITED and row["quantity"] == BEARING:
                     value = tables.values[tables.starts[sensor] + entry - 1, 0]
                     angle = (value - row["offset"]) / row["scale"]
-                    east, north = (
-                        points[index, 0] - row["site"][0],
-                        points[index, 1] - row["site"][1],
-                    )
-                    if east * math.cos(angle) + north * math.sin(angle) < 0:
+                    sight = _in_state_axes(row, math.cos(angle), math.sin(angle), 0.0)
+                    ahead = 0.0
+                    for axis in range(row["space"]):
+                        ahead += sight[axis] * (points[index, axis] - row["site"][axis])
+                    if ahead < 0:
                         verdicts[index] = DIVERGING
+
+
+@inline
+def _in_state_axes(row: Row, x: float, y: float, z: float) -> tuple[float, float, float]:
+    return turned_back(row["turn"], x, y, z) if row["is_turned"] else (x, y, z)
+
+
+@routine
+def _absorb_pixels(row: Row, values: Floats, tables: Tables, fit: Floats, equation: Floats) -> None:
+    """Add the planes through a pixel's column and line, or a box's middle and, loosely, bottom."""
+    lens, site, turn, origin = row["lens"], row["site"], row["turn"], tables.origin
+    distance = math.sqrt(
+        (origin[0] - site[0]) ** 2 + (origin[1] - site[1]) ** 2 + 1 / tables.guide[0, 0]
+    )
+    for side in range(2):
+        pixel, height, spread = values[side], row["body"][2], math.sqrt(row["variance"])
+        if row["quantity"] == LEFT:
+            pixel += values[3] if side else values[2] / 2
+            height, spread = (0.0, spread) if side else (height / 2, spread / 4)
+        focus, centre = (lens[3], lens[4]) if side else (lens[0], lens[2])
+        tangent, weight, along = (pixel - centre) / focus, focus / (spread * distance), 0.0
+        for axis in range(len(equation)):
+            equation[axis] = 0.0
+        for axis in range(3):
+            normal = weight * (turn[side, axis] - tangent * turn[2, axis])
+            if axis < row["space"]:
+                equation[axis] = normal
+            along += normal * (site[axis] - (origin[axis] if axis < row["space"] else height))
+        equation[len(equation) - 1] = along
+        absorb(fit, equation)
 
 
 @routine
@@ -120,6 +153,7 @@ def _absorb_sight(
             spread *= distance
             if entry:
                 normal = (-up * east, -up * north, level)
+        normal = _in_state_axes(rows[0], normal[0], normal[1], normal[2])
         for axis in range(len(equation) - 1):
             equation[axis] = normal[axis] / spread if axis < space else 0.0
             along += normal[axis] * (site[axis] - origin[axis]) if axis < space else 0.0

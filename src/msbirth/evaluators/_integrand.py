@@ -8,12 +8,14 @@ import math
 import numpy as np
 
 from msbirth._base.checks import Floats, Ints
-from msbirth._compile.jit import inline, kernel, vectorized
+from msbirth._compile.jit import inline, kernel, routine, vectorized
 from msbirth._tables.rig import rig_of, subspace_of
 from msbirth._tables.tables import LINEAR, LOG_IMPOSSIBLE, SITED, Tables, log_fall, tables_of
 from msbirth.evaluators._foreign import add_foreign_terms
 from msbirth.evaluators._simd import atan2
-from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, TINY_SQUARE, Row
+from msbirth.models._pixels import pixel_value, third_entry
+from msbirth.models._readings import two_readings
+from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, RATE, TINY_SQUARE, Row, turned, wrap
 from msbirth.models.scan import Scan
 
 _SPARE_ROWS = 3
@@ -53,10 +55,13 @@ def _integrand(
         constant = log_scale
         for sensor in range(tuples.shape[1]):
             record, detected = tables.sensors[sensor], tuples[index, sensor] > 0
-            if record["has_coverage"]:
+            if record["has_coverage"] or record["fades"]:
                 _write_chances(tables, sensor, cloud, detected, line)
-                outside = LOG_IMPOSSIBLE if detected else 0.0
-                _add_coverage(tables, sensor, cloud, outside, spare, residuals, log_factor)
+                if record["has_coverage"]:
+                    outside = LOG_IMPOSSIBLE if detected else 0.0
+                    _apply_coverage(tables, sensor, cloud, outside, spare, residuals, log_factor)
+                for draw in range(len(line)):
+                    log_factor[draw] += line[draw]
             elif not detected:
                 constant += record["log_miss"]
             if not detected:
@@ -78,14 +83,20 @@ def _integrand(
                 for entry in range(record["size"]):
                     row, residual = tables.rows[sensor, entry], residuals[entry]
                     weights = tables.whiteners[measurement["noise"], entry, : entry + 1]
-                    is_alone = True
+                    is_alone = not row["hidden"]
                     for weight in weights[:entry]:
                         is_alone &= weight == 0
                     measured, weight = tables.values[number, entry], weights[entry] * is_alone
                     _compare(row, seen, tables.positions, measured, weight, spare, residual, misfit)
                     if not is_alone:
                         combine(weights, residuals, line[:0], 0.0, line)
-                        add_squares(line, 1.0, misfit)
+                        if row["hidden"]:
+                            sharpness = weights[entry]
+                            _add_readings(
+                                row["hidden"], measured, sharpness, residual, line, misfit
+                            )
+                        else:
+                            add_squares(line, 1.0, misfit)
         add_constant(constant, log_factor)
 
 
@@ -135,18 +146,27 @@ def _log_prior(
 
 
 @inline
+def _add_readings(
+    hidden: float, measured: float, sharpness: float, excess: Floats, whitened: Floats, out: Floats
+) -> None:
+    """Add χ² of a box's height, given by how much each particle's would exceed it."""
+    for draw in range(len(out)):
+        out[draw] += two_readings(hidden, -whitened[draw], sharpness * (measured + excess[draw]))[0]
+
+
+@inline
 def _write_chances(tables: Tables, sensor: int, cloud: Floats, detected: bool, out: Floats) -> None:
     """The log probability of a detection or a miss within coverage, less the measurement's part."""
     record, top = tables.sensors[sensor], tables.rows[sensor, 0]["space"] - 1
     for draw in range(len(out)):
         out[draw] = 0.0 if detected else record["log_miss"]
-        if record["half_range"]:
+        if record["fades"]:
             east, north, up = cloud[0, draw], cloud[1, draw], cloud[top, draw]
             out[draw] += log_fall(tables, sensor, east, north, up, detected)
 
 
 @vectorized
-def _add_coverage(
+def _apply_coverage(
     tables: Tables,
     sensor: int,
     cloud: Floats,
@@ -155,7 +175,7 @@ def _add_coverage(
     predicted: Floats,
     log_factor: Floats,
 ) -> None:
-    """Add the chances in the first spare row, or `outside` where a particle is not covered."""
+    """Set the chances in the first spare row to `outside` where a particle is not covered."""
     entries, terms = tables.sensors[sensor]["size"], spare[0]
     for entry in range(entries):
         row, values = tables.rows[sensor, entry], predicted[entry]
@@ -168,8 +188,23 @@ def _add_coverage(
         for draw in range(len(terms)):
             term = terms[draw]
             terms[draw] = term if (low <= values[draw]) & (values[draw] <= high) else outside
-    for draw in range(len(terms)):
-        log_factor[draw] += terms[draw]
+
+
+@routine
+def _compare_singly(row: Row, cloud: Floats, measured: float, out: Floats) -> None:
+    """The rows that have no vectorized form: a camera's, and angles in axes of their own."""
+    site, entry = row["site"], third_entry(row, 1, len(cloud))
+    for draw in range(len(out)):
+        east, north = cloud[0, draw], cloud[1, draw]
+        if row["quantity"] > RATE:
+            third = row["body"][2] if entry < 0 else cloud[entry, draw]
+            out[draw] = pixel_value(row, east, north, third) - measured
+            continue
+        up = cloud[2, draw] - site[2] if row["space"] == 3 else 0.0
+        run, rise, up = turned(row["turn"], east - site[0], north - site[1], up)
+        if row["quantity"] == ELEVATION:
+            run, rise = math.sqrt(run * run + rise * rise), up
+        out[draw] = wrap(row["scale"] * atan2(rise, run) + row["offset"] - measured, row["period"])
 
 
 @vectorized
@@ -188,6 +223,10 @@ def _compare(
     The sums share a loop with the division or root, whose latency hides them.
     """
     quantity, count = row["quantity"], len(residuals)
+    if quantity > RATE or (quantity <= ELEVATION and row["is_turned"]):
+        _compare_singly(row, cloud, measured, residuals)
+        add_squares(residuals, weight * weight, misfit)
+        return
     if quantity <= ELEVATION:
         rise, run, base, foot = cloud[1], cloud[0], row["site"][1], row["site"][0]
         if quantity != BEARING:

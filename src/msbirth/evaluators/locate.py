@@ -6,10 +6,11 @@ import numpy as np
 from msbirth._base.checks import Bools, Floats, frozen
 from msbirth._tables.memo import once_each
 from msbirth._tables.rig import subspace_of, transitions_of
-from msbirth._tables.tables import FOREIGN, SITED, tables_of
+from msbirth._tables.tables import LINEAR, SITED, tables_of
 from msbirth.evaluators._modes import find_modes
 from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, Rows
 from msbirth.models.scan import Scan
+from msbirth.models.sensor import form_of
 
 _NEWTON_STEPS = 6
 
@@ -56,12 +57,14 @@ def _invert(scan: Scan, index: int, values: Floats) -> tuple[Floats | float, Flo
     sensor, subspace, own_noise = scan.sensors[index], subspace_of(scan), scan.noise[index]
     axes, kind = subspace.positions, tables_of(scan).sensors["kind"][index]
     noise = sensor.noise if own_noise is None else own_noise
-    if kind == SITED:
+    if kind == SITED and not form_of(sensor).is_camera:
         unbiased = values if sensor.bias is None else values - sensor.bias
         return _along_sight(tables_of(scan).rows[index, : sensor.size], unbiased, noise, axes)
+    if getattr(sensor.model, "hidden", 0):  # a box that may be cut short has no one place
+        return np.nan, np.nan
     points = np.tile(tables_of(scan).origin, (len(values), 1))
     unique = np.ones(len(values), np.bool_)
-    if kind == FOREIGN:
+    if kind != LINEAR:
         singles = np.zeros((len(values), len(scan.sensors)), np.int64)
         singles[:, index] = np.arange(1, len(values) + 1)
         modes = find_modes(scan, singles)
@@ -69,7 +72,7 @@ def _invert(scan: Scan, index: int, values: Floats) -> tuple[Floats | float, Flo
     scale = np.zeros_like(subspace.mean)
     scale[subspace.indices] = subspace.spread
     whitener = np.linalg.inv(np.linalg.cholesky(noise))
-    for _ in range(_NEWTON_STEPS if kind == FOREIGN else 1):
+    for _ in range(_NEWTON_STEPS if kind != LINEAR else 1):
         predicted, jacobians = sensor.linearize(subspace.states(points), scale)
         design = whitener @ jacobians[:, :, subspace.indices] * subspace.spread
         inverse = np.linalg.pinv(design, 1e-9)
@@ -77,7 +80,7 @@ def _invert(scan: Scan, index: int, values: Floats) -> tuple[Floats | float, Flo
         steps = inverse @ residuals
         points += steps[:, :, 0] * subspace.spread
     unique &= np.diagonal(inverse @ design, axis1=1, axis2=2)[:, :axes].min(axis=1) > 1 - 1e-6
-    if kind == FOREIGN:
+    if kind != LINEAR:
         unique &= np.abs(design @ steps).max(axis=(1, 2)) < 0.01
     roots = inverse[:, :axes] * subspace.spread[:axes, None]
     points[~unique], roots[~unique] = np.nan, np.nan
@@ -97,7 +100,11 @@ def _along_sight(
     outward = np.array([level * east, level * north, up])
     turns = [lever * level * [-north, east, 0 * up], lever * [-up * east, -up * north, level]]
     jacobians = np.array([*turns[: axes - 1], outward]).T[:, :axes] / rows["scale"][:axes]
-    positions = rows["site"][0, :axes] + (distance * outward[:axes]).T
+    steps = (distance * outward[:axes]).T
+    if rows["is_turned"][0]:
+        back = np.linalg.inv(rows["turn"][0, :axes, :axes])
+        steps, jacobians = steps @ back.T, back @ jacobians
+    positions = rows["site"][0, :axes] + steps
     return positions, jacobians @ noise[..., :axes, :axes] @ jacobians.swapaxes(1, 2)
 
 

@@ -9,12 +9,16 @@ from msbirth._base.errors import unknown
 from msbirth._pipeline.presets import PRESETS
 from msbirth._pipeline.scene import Scene
 from msbirth._plugins.registry import load_plugin
+from msbirth.files._placement import placed, read_frame, with_height
 from msbirth.files._sections import Section, read_toml, takes
 from msbirth.files.problems import FilePath
 from msbirth.models._echoes import Echoes
+from msbirth.models.camera import CameraBox, CameraPoint
 from msbirth.models.clutter import ClutterMap, Patch, UniformClutter
+from msbirth.models.earth import Frame
 from msbirth.models.motion import ConstantVelocity, LinearMotion
 from msbirth.models.priors import GaussianPrior, UniformPrior
+from msbirth.models.protocols import BirthPrior, Clutter
 from msbirth.models.sensor import Sensor
 
 if TYPE_CHECKING:
@@ -47,18 +51,23 @@ def load_scene(path: FilePath) -> Scene:
         raise root.error(
             f"this msbirth reads scenes of version {VERSION}, not {version}", "version"
         )
-    root.allow(["version", "scan", "motion", "birth", "sensor", "algorithm"])
+    root.allow(["version", "frame", "scan", "motion", "birth", "sensor", "algorithm"])
     scan, birth = root.table("scan", "[scan]"), root.table("birth", "[birth]")
     scan.allow(["period"])
     birth.allow(["rate", "max_existence", "prior"])
     period = _number(scan, "period", 1 / limits.MAGNITUDE, limits.MAGNITUDE)
     ceiling = _number(birth, "max_existence", 0, 1) if "max_existence" in birth.values else 1.0
+    motion = _model(root.table("motion", "[motion]"), MOTIONS, period=period)
+    rate = _number(birth, "rate", 0, limits.MAGNITUDE)
+    prior = _model(birth.table("prior", "[birth.prior]"), PRIORS)
+    frame, (prior, motion) = read_frame(root), with_height(root, prior, motion)
     return Scene(
-        motion=_model(root.table("motion", "[motion]"), MOTIONS, period=period),
-        rate=_number(birth, "rate", 0, limits.MAGNITUDE),
+        motion=motion,
+        rate=rate,
         max_existence=ceiling,
-        prior=_model(birth.table("prior", "[birth.prior]"), PRIORS),
-        sensors=_sensors(root),
+        prior=prior,
+        sensors=_sensors(root, frame, prior),
+        frame=frame,
         **_algorithm(root.table("algorithm", "[algorithm]", required=False)),
     )
 
@@ -84,7 +93,7 @@ def _model(section: Section, models: Mapping[str, Callable[..., Any]], **given: 
     return section.build(models[name], ["model"], **given)
 
 
-def _sensors(root: Section) -> tuple[Sensor, ...]:
+def _sensors(root: Section, frame: Frame | None, prior: BirthPrior) -> tuple[Sensor, ...]:
     tables = root.values.get("sensor")
     if not isinstance(tables, list) or not tables:
         raise root.error("each sensor needs a table [[sensor]], in double brackets")
@@ -96,6 +105,7 @@ def _sensors(root: Section) -> tuple[Sensor, ...]:
         section = root.within(values, f"sensor {name!r}", start)
         if name in sensors:
             raise section.error("an earlier sensor has the same name", "name")
+        section = placed(section, _plugin(section, "models", "model"), frame, prior)
         sensors[name] = _sensor(section, name)
     return tuple(sensors.values())
 
@@ -108,11 +118,16 @@ def _sensor(section: Section, name: str) -> Sensor:
     options = {key: _option(section, key) for key in keys if key in section.values}
     detection = _number(section, "detection", 0, 1)
     rate = _number(section, "clutter_rate", 0, limits.MAGNITUDE)
-    bounds, coverage = section.get("clutter_bounds"), section.get("coverage", default=None)
+    coverage = section.get("coverage", default=None)
     section.require_numbers("clutter_bounds")
     section.require_numbers("coverage")
-    with section.blamed("clutter_bounds"):
-        clutter: UniformClutter | ClutterMap = UniformClutter(rate, bounds)
+    if isinstance(model, CameraBox | CameraPoint) and "clutter_bounds" not in section.values:
+        clutter: Clutter = model.clutter(rate)
+        bounds = clutter.bounds  # type: ignore[attr-defined]
+    else:
+        bounds = section.get("clutter_bounds")
+        with section.blamed("clutter_bounds"):
+            clutter = UniformClutter(rate, bounds)
     if "clutter_patches" in options:
         with section.blamed("clutter_patches"):
             clutter = ClutterMap(rate, bounds, options.pop("clutter_patches"))

@@ -12,11 +12,13 @@ import tomli_w
 from msbirth._base.errors import InputError, blaming
 from msbirth._pipeline.scene import Scene
 from msbirth._plugins.registry import installed_plugins
+from msbirth.files._placement import as_sited
 from msbirth.files._sections import NONE, takes
 from msbirth.files.output import atomic_output
 from msbirth.files.problems import FilePath
 from msbirth.files.scene_reader import CHOICES, MOTIONS, PRIORS, SENSOR_OPTIONS, VERSION
 from msbirth.models._echoes import Echoes
+from msbirth.models.camera import BoxClutter
 from msbirth.models.clutter import ClutterMap, Patch, UniformClutter
 from msbirth.models.sensor import Sensor
 
@@ -26,6 +28,7 @@ def save_scene(scene: Scene, path: FilePath) -> None:
     motion = _model(scene.motion, MOTIONS)
     document = {
         "version": VERSION,
+        **({} if scene.frame is None else {"frame": _settings(scene.frame)}),
         "scan": {"period": motion.pop("period")},
         "motion": motion,
         "birth": {
@@ -36,7 +39,7 @@ def save_scene(scene: Scene, path: FilePath) -> None:
         "algorithm": _algorithm(scene),
     }
     tables = [_with_arrays_inline(tomli_w.dumps(document))]
-    tables += [_sensor_text(_sensor(sensor)) for sensor in scene.sensors]
+    tables += [_sensor_text(as_sited(_sensor(sensor), scene.frame)) for sensor in scene.sensors]
     with atomic_output(path) as stream:
         stream.write("\n".join(tables).encode())
 
@@ -73,7 +76,9 @@ def _model(model: object, models: Mapping[str, type]) -> dict[str, Any]:
 def _sensor(sensor: Sensor) -> dict[str, Any]:
     with blaming(f"sensor {sensor.name!r}"):
         clutter = sensor.clutter
-        if callable(sensor.detection) or not isinstance(clutter, UniformClutter | ClutterMap):
+        if callable(sensor.detection) or not isinstance(
+            clutter, UniformClutter | ClutterMap | BoxClutter
+        ):
             raise InputError(
                 "a scene file holds only a constant detection and uniform clutter, or a ClutterMap"
             )
@@ -81,13 +86,14 @@ def _sensor(sensor: Sensor) -> dict[str, Any]:
         if isinstance(clutter, ClutterMap):
             patches = {"clutter_patches": _plain(clutter.patches, "clutter_patches")}
         coverage = {} if sensor.coverage is None else {"coverage": sensor.coverage.tolist()}
+        bounds = {"clutter_bounds": clutter.bounds.tolist()}
         return {
             "name": sensor.name,
             "model": _registered_name(sensor.model, "models"),
             **_settings(sensor.model),
             "detection": float(sensor.detection),
             "clutter_rate": float(clutter.rate),
-            "clutter_bounds": clutter.bounds.tolist(),
+            **({} if isinstance(clutter, BoxClutter) else bounds),
             **coverage,
             **_options(sensor),
             **patches,

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from msbirth._base.checks import Floats
+from msbirth._base.checks import Floats, numbers
 from msbirth._base.errors import InputError
 from msbirth._compile.jit import inline, kernel, routine
+from msbirth.models._pixels import LAST_ENTRY, LENS, measure_pixel, shown_share
 
-BEARING, ELEVATION, DISTANCE, RATE = range(4)
+BEARING, ELEVATION, DISTANCE, RATE = range(4)  # a camera's quantities follow these
 
 ROW = np.dtype(
     [
@@ -25,6 +26,13 @@ ROW = np.dtype(
         ("offset", "f8"),
         ("period", "f8"),  # 0 unless the entry wraps
         ("near", "f8"),  # closer than this, an angle's slope stops growing
+        ("is_turned", "i8"),  # whether angles are taken in axes other than the state's
+        ("turn", "f8", (3, 3)),  # from the state's axes to those, or to a camera's
+        ("lens", "f8", len(LENS)),
+        ("image", "f8", 2),  # a camera's width and height
+        ("body", "f8", 3),  # width, depth and height; a pixel's target has a height alone
+        ("third", "i8"),  # FIXED, ALTITUDE or LAST_ENTRY
+        ("hidden", "f8"),  # on a box's height: the probability that it is cut short
         ("low", "f8"),  # coverage
         ("high", "f8"),
         ("variance", "f8"),  # the largest of the entry's noise in this scan
@@ -61,26 +69,51 @@ def measure_row(row: Row, state: Floats, stride: int, shift: int, slope: Floats)
     """
     for entry in range(len(slope)):
         slope[entry] = 0.0
+    if row["quantity"] > RATE:
+        return measure_pixel(row, state, stride, slope)
     if row["quantity"] >= DISTANCE:
         value = _add_leg(row, False, state, stride, shift, slope)
         if row["second_sign"] != 0:
             value += _add_leg(row, True, state, stride, shift, slope)
         return value
     east, north = state[0] - row["site"][0], state[stride] - row["site"][1]
+    up = state[2 * stride] - row["site"][2] if row["space"] == 3 else 0.0
+    if row["is_turned"]:
+        east, north, up = turned(row["turn"], east, north, up)
     ground = math.sqrt(east * east + north * north + TINY_SQUARE)
     if row["quantity"] == BEARING:
         angle = math.atan2(north, east)
         steepness = row["scale"] / (ground * max(ground, row["near"]))
-        slope[0], slope[stride] = -north * steepness, east * steepness
+        rises = -north * steepness, east * steepness, 0.0
     else:
-        up = state[2 * stride] - row["site"][2]
         angle = math.atan2(up, ground)
         slant = math.sqrt(ground * ground + up * up)
         steepness = row["scale"] / (slant * max(slant, row["near"]))
-        slope[0] = -up * (east / ground) * steepness
-        slope[stride] = -up * (north / ground) * steepness
-        slope[2 * stride] = ground * steepness
+        lean = -up * steepness
+        rises = lean * (east / ground), lean * (north / ground), ground * steepness
+    if row["is_turned"]:
+        rises = turned_back(row["turn"], rises[0], rises[1], rises[2])
+    for axis in range(row["space"]):
+        slope[axis * stride] = rises[axis]
     return wrap(row["scale"] * angle + row["offset"], row["period"])
+
+
+@inline
+def turned(turn: Floats, x: float, y: float, z: float) -> tuple[float, float, float]:
+    return (
+        turn[0, 0] * x + turn[0, 1] * y + turn[0, 2] * z,
+        turn[1, 0] * x + turn[1, 1] * y + turn[1, 2] * z,
+        turn[2, 0] * x + turn[2, 1] * y + turn[2, 2] * z,
+    )
+
+
+@inline
+def turned_back(turn: Floats, x: float, y: float, z: float) -> tuple[float, float, float]:
+    return (
+        turn[0, 0] * x + turn[1, 0] * y + turn[2, 0] * z,
+        turn[0, 1] * x + turn[1, 1] * y + turn[2, 1] * z,
+        turn[0, 2] * x + turn[1, 2] * y + turn[2, 2] * z,
+    )
 
 
 @inline
@@ -113,14 +146,34 @@ def _add_leg(
 
 def measure_states(rows: Rows, states: Floats) -> tuple[Floats, Floats]:
     """The (n, d) measurements of whole (n, state) states, and their (n, d, state) Jacobians."""
-    states = np.array(states, np.float64, order="C")
-    needed = 2 * rows[0]["space"] - (rows[-1]["quantity"] != RATE)
-    if states.ndim != 2 or states.shape[1] < needed:
-        raise InputError(f"states must have shape (n, {needed} or more); got {states.shape}")
+    states = _checked_states(rows, states)
     predicted = np.empty((len(states), len(rows)))
     jacobians = np.empty((len(states), len(rows), states.shape[1]))
     _measure_states(rows, states, predicted, jacobians)
     return predicted, jacobians
+
+
+def shown_shares(rows: Rows, states: Floats) -> Floats:
+    """What the edges of a camera's image multiply p_D by, at each of (n, state) states."""
+    states = _checked_states(rows, states)
+    shares = np.empty(len(states))
+    _write_shares(rows, states, shares)
+    return shares
+
+
+def _checked_states(rows: Rows, given: Floats) -> Floats:
+    states, last = np.array(numbers(given, "states"), order="C"), rows[-1]
+    needed = 5 if last["third"] == LAST_ENTRY else 2 * last["space"] - (last["quantity"] != RATE)
+    if states.ndim != 2 or states.shape[1] < needed:
+        raise InputError(f"states must have shape (n, {needed} or more); got {states.shape}")
+    return states
+
+
+@kernel
+def _write_shares(rows: Rows, states: Floats, shares: Floats) -> None:
+    row = rows[0]
+    for index, state in enumerate(states):
+        shares[index] = shown_share(row, state[0], state[2], state[2 * row["space"] - 2])
 
 
 @kernel

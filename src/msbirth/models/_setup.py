@@ -69,5 +69,8 @@ def require_within_state(sensor: Sensor, dimension: int) -> None:
         if read is not None and not all(index in range(dimension) for index in read):
             raise InputError(
                 f"it reads entries {list(read)} of the state, but the prior has only {dimension}"
+                + "; give its `plane`" * hasattr(sensor.model, "plane")
             )
+        if getattr(sensor.model, "height_in_state", False) and dimension != 5:
+            raise InputError("height_in_state needs the state x, vx, y, vy and height")
         matrix_of(sensor, dimension)

@@ -21,9 +21,9 @@ from msbirth._base.checks import (
 )
 from msbirth._base.errors import InputError
 from msbirth._base.limits import MAGNITUDE
-from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, RATE, ROW, Rows, measure_states
-from msbirth.models.measurement import GaussianNoise
-from msbirth.models.pose import Pose, copy_with
+from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, RATE, ROW, Rows
+from msbirth.models.measurement import Compiled
+from msbirth.models.pose import Pose, checked_horizon, copy_with
 
 _VECTORS = ("position", "velocity", "reference", "reference_velocity")
 _QUANTITIES = {
@@ -39,7 +39,7 @@ _QUANTITIES = {
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class Sited(GaussianNoise):
+class Sited(Compiled):
     """What all sensors at a site share."""
 
     columns: ClassVar[tuple[str, ...]]
@@ -72,8 +72,13 @@ class Sited(GaussianNoise):
 
     @property
     def _space(self) -> int:
-        """How many axes it tells of. A bearing tells nothing of height, even from a mast."""
-        return 2 if self.position is None or self.columns == ("bearing",) else len(self.position)
+        """How many axes it tells of. A level bearing tells nothing of height, even from a mast."""
+        is_flat = self.columns == ("bearing",) and not self._is_turned
+        return 2 if self.position is None or is_flat else len(self.position)
+
+    @property
+    def _is_turned(self) -> bool:
+        return False
 
     @property
     def observed(self) -> tuple[int, ...]:
@@ -86,12 +91,13 @@ class Sited(GaussianNoise):
             changes["velocity"] = pose.velocity
         if isinstance(self, _Angular):
             changes["heading"] = pose.heading
+            attitude = {name: getattr(pose, name) for name in ("roll", "pitch", "horizon")}
+            changes |= {name: value for name, value in attitude.items() if value is not None}
         moved = copy_with(self, changes, keep=("noise",))
         Sited._check_shapes(moved)
         return moved
 
     def rows(self) -> Rows:
-        """The model as the kernels read it."""
         if self.position is None:
             raise InputError("it has no position and no pose was given")
         rows = np.zeros(self.size, ROW)
@@ -102,9 +108,6 @@ class Sited(GaussianNoise):
             rows["site_velocity"][:, : len(self.position)] = self.velocity
         return rows
 
-    def measure(self, states: Floats, /) -> Floats:
-        return measure_states(self.rows(), states)[0]
-
 
 @attrs.frozen(eq=False, kw_only=True)
 class _Angular(Sited):
@@ -114,6 +117,22 @@ class _Angular(Sited):
     """"east" is anticlockwise from +x, "north" is clockwise from +y."""
     heading: float = attrs.field(default=0.0, validator=between(-MAGNITUDE))
     """Subtracted from the bearing."""
+    pitch: float = attrs.field(default=0.0, validator=between(-MAGNITUDE))
+    """How far the direction of bearing 0 is raised. It applies after the heading."""
+    roll: float = attrs.field(default=0.0, validator=between(-MAGNITUDE))
+    """How far its right side is lowered, about that direction. It applies last."""
+    horizon: Floats | None = attrs.field(default=None, converter=checked_horizon)
+    """(3, 3) from the state's axes to its own east, north and up. `Frame.horizon` gives it."""
+
+    @property
+    def _is_turned(self) -> bool:
+        return bool(self.pitch or self.roll) or self.horizon is not None
+
+    def _axes(self, ahead: float) -> Floats:
+        """From the state's axes to its own, but for the heading, which points `ahead` of east."""
+        pitch, roll = (angle * math.tau / self._turn for angle in (self.pitch, self.roll))
+        tilt = _about(2, -ahead) @ _about(0, roll) @ _about(1, -pitch) @ _about(2, ahead)
+        return tilt if self.horizon is None else tilt @ self.horizon
 
     @property
     def _turn(self) -> float:
@@ -129,12 +148,22 @@ class _Angular(Sited):
         bearing["scale"] = -per_radian if from_north else per_radian
         bearing["offset"] = from_north * self._turn / 4 - self.heading
         bearing["period"] = self._turn
+        if self._is_turned:
+            rows["is_turned"], rows["turn"] = 1, self._axes(-bearing["offset"] / bearing["scale"])
         if "elevation" in self.columns:
             rows[1]["scale"] = per_radian
         if "range" in self.columns:
             place = self.columns.index("range")
             rows["near"] = 0.5 * math.sqrt(self.noise[place, place])
         return rows
+
+
+def _about(axis: int, angle: float) -> Floats:
+    """What a vector's coordinates become when the axes turn right-handedly about one of them."""
+    matrix, first, second = np.eye(3), (axis + 1) % 3, (axis + 2) % 3
+    matrix[first, first] = matrix[second, second] = math.cos(angle)
+    matrix[first, second], matrix[second, first] = math.sin(angle), -math.sin(angle)
+    return matrix
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -9,6 +9,7 @@ import numpy as np
 from msbirth._base.checks import Floats, covariance_from, frozen, frozen_or_none, require_finite
 from msbirth._base.errors import InputError
 from msbirth._base.state import AXIS_ENTRIES
+from msbirth.models._rows import Rows, measure_states
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -29,6 +30,18 @@ class GaussianNoise:
     @cached_property
     def noise(self) -> Floats:
         return covariance_from(self.noise_std, self.covariance, self.size, "noise_std")
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Compiled(GaussianNoise):
+    """A built-in model at a site, which kernels evaluate from its rows."""
+
+    def rows(self) -> Rows:
+        """The model as the kernels read it."""
+        raise NotImplementedError
+
+    def measure(self, states: Floats, /) -> Floats:
+        return measure_states(self.rows(), states)[0]
 
 
 @attrs.frozen(eq=False)

@@ -21,14 +21,21 @@ class ConstantVelocity:
     """The time from one scan to the next."""
     survival: float = attrs.field(default=0.99, validator=checks.between(0, 1))
     """The probability that a target lasts one period."""
+    height_drift: float | None = attrs.field(
+        default=None, validator=attrs.validators.optional(checks.between(0))
+    )
+    """Makes an object's height the state's last entry, which wanders so far in a unit of time."""
 
     def transition(self, elapsed: float, /) -> tuple[Floats, Floats]:
-        size = 2 * self.dimensions
+        size = 2 * self.dimensions + (self.height_drift is not None)
         matrix, gain = np.eye(size), np.zeros((size, self.dimensions))
         for axis in range(self.dimensions):
             matrix[2 * axis, 2 * axis + 1] = elapsed
             gain[2 * axis : 2 * axis + 2, axis] = elapsed**2 / 2, elapsed
-        return matrix, self.acceleration_std**2 * gain @ gain.T
+        noise = self.acceleration_std**2 * gain @ gain.T
+        if self.height_drift:
+            noise[-1, -1] = self.height_drift**2 * abs(elapsed)
+        return matrix, noise
 
 
 @attrs.frozen(eq=False)

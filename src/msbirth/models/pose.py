@@ -5,12 +5,32 @@ from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 import attrs
+import numpy as np
 from numpy.typing import ArrayLike
 
-from msbirth._base.checks import Floats, frozen, frozen_or_none, require_finite, require_shape
+from msbirth._base.checks import (
+    Floats,
+    between,
+    frozen,
+    frozen_or_none,
+    require_finite,
+    require_shape,
+)
 from msbirth._base.errors import InputError
+from msbirth._base.limits import MAGNITUDE
 
 Model = TypeVar("Model")
+
+_angle = attrs.validators.optional(between(-MAGNITUDE))
+
+
+def checked_horizon(value: ArrayLike | None) -> Floats | None:
+    if value is None:
+        return None
+    matrix = frozen(value)
+    if matrix.shape != (3, 3) or not np.abs(matrix @ matrix.T - np.eye(3)).max() < 1e-6:
+        raise InputError("horizon must be a 3×3 rotation matrix")
+    return matrix
 
 
 @attrs.frozen(eq=False)
@@ -23,6 +43,12 @@ class Pose:
     """Subtracted from the bearing, in the sensor's unit and sense of angle."""
     velocity: Floats | None = attrs.field(default=None, converter=frozen_or_none)
     """Matters to range rate and FDOA. None keeps the model's own."""
+    pitch: float | None = attrs.field(default=None, validator=_angle, kw_only=True)
+    """Nose up, in the sensor's unit. Here and below, None keeps the model's own."""
+    roll: float | None = attrs.field(default=None, validator=_angle, kw_only=True)
+    """Right side down."""
+    horizon: Floats | None = attrs.field(default=None, converter=checked_horizon, kw_only=True)
+    """From the state's axes to east, north and up at its place. `Frame.pose` gives it."""
 
     def __attrs_post_init__(self) -> None:
         if self.position.shape not in ((2,), (3,)):

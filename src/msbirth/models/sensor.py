@@ -14,11 +14,11 @@ from msbirth._base.checks import Floats
 from msbirth._base.errors import InputError, blaming
 from msbirth._base.limits import IMPOSSIBLE, MAGNITUDE
 from msbirth.models._echoes import Echoes, echo_intensity
-from msbirth.models._rows import Rows, measure_states
+from msbirth.models._rows import Rows, measure_states, shown_shares
 from msbirth.models.clutter import ClutterMap
 from msbirth.models.clutter import UniformClutter as UniformClutter
 from msbirth.models.geometric import Sited
-from msbirth.models.measurement import Linear, Position
+from msbirth.models.measurement import Compiled, Linear, Position
 from msbirth.models.pose import Pose, as_pose, copy_with
 from msbirth.models.protocols import Clutter, Detection, MeasurementModel
 
@@ -130,21 +130,34 @@ class Sensor:
         named = getattr(self.model, "columns", None)
         return tuple(named or (f"z{entry + 1}" for entry in range(self.size)))
 
+    @property
+    def detects_evenly(self) -> bool:
+        """Whether p_D is the same wherever the sensor has coverage."""
+        return not (callable(self.detection) or self._form.fades)
+
     @cached_property
     def _form(self) -> "Form":
         model = self.model
         # A subclass that measures anew is a user's own model.
-        is_sited = isinstance(model, Sited) and type(model).measure is Sited.measure
+        is_sited = isinstance(model, Compiled) and type(model).measure is Compiled.measure
         needs_pose = isinstance(model, Sited) and model.position is None
+        is_camera = is_sited and hasattr(model, "image_size")
         log_clutter = None
         if isinstance(self.clutter, UniformClutter) and self.echoes is None:
             log_clutter = math.log(max(self.clutter.rate, IMPOSSIBLE)) - self.clutter.log_volume
-        return Form(is_sited, needs_pose, *whiten(self.noise), log_clutter)
+        return Form(
+            is_sited,
+            needs_pose,
+            is_camera,
+            is_camera or self.falloff is not None,
+            *whiten(self.noise),
+            log_clutter,
+        )
 
     @cached_property
     def _rows(self) -> Rows | None:
         with blaming(f"sensor {self.name!r}"):
-            return cast(Sited, self.model).rows() if self._form.is_sited else None
+            return cast(Compiled, self.model).rows() if self._form.is_sited else None
 
     def at(self, pose: Pose | ArrayLike | None) -> Self:
         """This sensor at a pose. None leaves it where it is."""
@@ -217,6 +230,8 @@ class Sensor:
                 checks.require_probabilities(probability, "detection")
         else:
             probability = np.full(len(states), float(self.detection))
+        if self._form.is_camera and self._rows is not None:
+            probability = probability * shown_shares(self._rows, states)
         if self.falloff is not None and self._rows is not None:
             space, site = self._rows[0]["space"], self._rows[0]["site"]
             distances = np.linalg.norm(states[:, : 2 * space : 2] - site[:space], axis=1)
@@ -263,6 +278,9 @@ class Form(NamedTuple):
     is_sited: bool
     """Whether its model is a built-in one at a site, which kernels evaluate from its rows."""
     needs_pose: bool
+    is_camera: bool
+    fades: bool
+    """Whether p_D falls with range, or at the edges of an image."""
     whitener: Floats
     log_peak: Floats
     log_clutter: float | None

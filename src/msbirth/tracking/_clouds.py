@@ -16,6 +16,7 @@ from msbirth import Births, Sensor
 from msbirth._base.algebra import root
 from msbirth._base.checks import Bools, Floats, Ints
 from msbirth._compile.jit import kernel
+from msbirth.models._readings import two_readings
 from msbirth.tracking._association import Beliefs, Evidence, associate
 from msbirth.tracking._look import GATE, Sighting
 
@@ -97,8 +98,8 @@ class Clouds:
     def _detection(self, sensor: Sensor) -> Floats:
         """(tracks, particles) values of p_D, or (tracks, 1) if it is the same everywhere."""
         count, dimension, _ = self.states.shape
-        if sensor.coverage is None and sensor.falloff is None and not callable(sensor.detection):
-            return np.full((count, 1), float(sensor.detection))
+        if sensor.coverage is None and sensor.detects_evenly:
+            return np.full((count, 1), sensor.detection, np.float64)
         states = self.states.swapaxes(1, 2).reshape(-1, dimension)
         return sensor.detection_probability(states).reshape(count, -1)
 
@@ -115,6 +116,8 @@ class Clouds:
             centres, rows = predicted[:, 0] + around.mean(axis=1), look.times == time
             residuals = sensor.residuals(look.values[rows], centres[:, None])
             variances = around.var(axis=1)[:, None] + noise[rows]
+            if getattr(sensor.model, "hidden", 0):
+                residuals[..., -1] = residuals[..., -1].clip(0)
             near[:, rows] = (residuals**2 <= GATE * variances).all(axis=2)
         tracks, found = np.array(np.nonzero(near), order="C")
         return tracks, found
@@ -147,10 +150,32 @@ class Clouds:
         whiteners = np.linalg.inv(root(covariances)).swapaxes(1, 2)
         whitened = whiteners @ innovations
         peaks = np.linalg.det(whiteners / math.sqrt(math.tau)) / look.clutter[rows]
-        weights = np.exp(-0.5 * np.einsum("pek,pek->pk", whitened, whitened)) * peaks[:, None]
+        misfits, trusted = np.einsum("pek,pek->pk", whitened, whitened), whiteners
+        if hidden := getattr(sensor.model, "hidden", 0):
+            extents = predicted[view_of, -1] * whiteners[:, -1, -1:]
+            in_view = np.empty(misfits.shape)
+            _read_twice(hidden, np.ascontiguousarray(whitened[:, -1]), extents, misfits, in_view)
+            likely = np.exp(-0.5 * misfits) + 1e-300
+            trusted = whiteners.copy()
+            trusted[:, -1] *= np.average(in_view, axis=1, weights=likely)[:, None]
+        weights = np.exp(-0.5 * misfits) * peaks[:, None]
         jitters = np.linalg.cholesky(noise) @ normals - width * deviations.take(partners, axis=2)
         cross = share * (clouds[view_of] @ turned)
-        return _Pairs(weights, innovations, jitters, cross @ whiteners.swapaxes(1, 2) @ whiteners)
+        return _Pairs(weights, innovations, jitters, cross @ whiteners.swapaxes(1, 2) @ trusted)
+
+
+@kernel
+def _read_twice(
+    hidden: float, residuals: Floats, extents: Floats, misfits: Floats, in_view: Floats
+) -> None:
+    """Replace the part of χ² that the bottom of a box gave, for it may be cut short."""
+    for pair in range(len(misfits)):
+        for particle in range(misfits.shape[1]):
+            residual = residuals[pair, particle]
+            square, in_view[pair, particle] = two_readings(
+                hidden, residual, extents[pair, particle]
+            )
+            misfits[pair, particle] += square - residual * residual
 
 
 @kernel

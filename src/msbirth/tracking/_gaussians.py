@@ -1,7 +1,7 @@
 """One Gaussian a track, updated by an extended Kalman filter with soft association."""
 
 from functools import cache, cached_property
-from typing import Self
+from typing import Self, cast
 
 import attrs
 import numpy as np
@@ -85,7 +85,7 @@ class Gaussians:
         count, dimension = self.means.shape
         tracks, gains, residuals = pairs.tracks, pairs.gains[..., :-1], pairs.gains[..., -1:]
         given_pair: Floats | float
-        if callable(sensor.detection) or sensor.falloff is not None:
+        if not sensor.detects_evenly:
             moved = self.means[tracks] + (gains * residuals).sum(axis=1)
             points = self.means[:, None] + _standard_points(dimension) @ root(self.covariances)
             states = np.concatenate([moved, points.reshape(-1, dimension)])
@@ -96,7 +96,7 @@ class Gaussians:
             given_pair = values[: len(moved)]
             expected = values[len(moved) :].reshape(count, -1).mean(axis=1)
         else:
-            expected, given_pair = np.full(count, float(sensor.detection)), sensor.detection
+            expected, given_pair = np.full(count, sensor.detection), cast(float, sensor.detection)
         if sensor.coverage is None:
             return expected, given_pair
         predicted = projection.predicted[:count]

@@ -7,6 +7,7 @@ import numpy as np
 
 from msbirth._base.checks import Floats, Ints
 from msbirth._compile.jit import kernel, routine
+from msbirth.models._readings import two_readings
 from msbirth.tracking._look import GATE, Sighting
 
 # Stops rounding from taking more out of a covariance than it holds.
@@ -62,6 +63,7 @@ def gate(projection: Projection, look: Sighting, count: int) -> Pairs:
             (projection.predicted, projection.cross, projection.spread),
             (look.values, look.noise, look.clutter, look.times, look.sensor.periods),
             count,
+            float(getattr(look.sensor.model, "hidden", 0)),
             (indices, ratios, gains),
             np.empty((size, size)),
         )
@@ -103,6 +105,7 @@ def _gate(
     projection: tuple[Floats, Floats, Floats],
     look: tuple[Floats, Floats, Floats, Ints, Floats],
     count: int,
+    hidden: float,
     pairs: tuple[Ints, Floats, Floats],
     factor: Floats,
 ) -> int:
@@ -119,7 +122,7 @@ def _gate(
     for track in range(count):
         centre = predicted[track, last]
         reach = math.sqrt(GATE * (spread[track, last, last] + loudest))
-        if len(predicted) > count:
+        if len(predicted) > count or hidden:
             reach = math.inf
         round_the_back = periods[last] - reach if periods[last] else math.inf
         for row in range(len(values)):
@@ -134,7 +137,8 @@ def _gate(
                 if 0 < periods[entry] < 2 * abs(residual):
                     residual -= periods[entry] * np.rint(residual / periods[entry])
                 variance = spread[seen, entry, entry] + noise[own, entry, entry]
-                if residual * residual > GATE * variance:
+                may_be_cut = hidden > 0 and entry == last and residual < 0
+                if residual * residual > GATE * variance and not may_be_cut:
                     near = False
                     break
                 gains[found, entry, dimension] = residual
@@ -143,11 +147,27 @@ def _gate(
             distance, log_scale = _whiten(
                 spread[seen], noise[own], cross[seen], gains[found], factor
             )
+            if hidden:
+                extent = predicted[seen, last] / factor[last, last]
+                distance += _read_twice(hidden, extent, gains[found, last])
             if distance <= GATE:
                 indices[0, found], indices[1, found] = track, row
                 ratios[found] = math.exp(-0.5 * distance - log_scale) / clutter[row]
                 found += 1
     return found
+
+
+@routine
+def _read_twice(hidden: float, extent: float, gain: Floats) -> float:
+    """Give the gain of a box's bottom the moments of both its readings. Returns χ²'s change."""
+    last = len(gain) - 1
+    residual: float = gain[last]
+    square, in_view = two_readings(hidden, residual, extent)
+    learnt = math.sqrt(max(1 - (1 - in_view) * residual * residual, 0.05))
+    for column in range(last):
+        gain[column] *= math.sqrt(in_view) * learnt
+    gain[last] = math.sqrt(in_view) * residual / learnt
+    return square - residual * residual
 
 
 @routine

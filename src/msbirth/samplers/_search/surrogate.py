@@ -123,7 +123,7 @@ def add_measurement(search: Search, slot: int, number: int, point: Floats, fit: 
 
 @inline
 def _log_fall(tables: Tables, sensor: int, point: Floats, detected: bool) -> float:
-    if not tables.sensors[sensor]["half_range"]:
+    if not tables.sensors[sensor]["fades"]:
         return 0.0
     up = point[tables.rows[sensor, 0]["space"] - 1]
     return log_fall(tables, sensor, point[0], point[1], up, detected)
