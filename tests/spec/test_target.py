@@ -91,7 +91,10 @@ def transformed(case, scale, shift):
     sensors, values, noise = zip(*map(convert, case.sensors, case.measurements, noise), strict=True)
     mean, covariance = scale * case.prior.mean + shift, scale**2 * case.prior.covariance
     prior = msbirth.GaussianPrior(mean, covariance=covariance)
-    return attrs.evolve(case, sensors=sensors, measurements=values, noise=noise, prior=prior)
+    motion = attrs.evolve(case.motion, acceleration_std=scale * case.motion.acceleration_std)
+    return attrs.evolve(
+        case, sensors=sensors, measurements=values, noise=noise, prior=prior, motion=motion
+    )
 
 
 @pytest.mark.spec("T4")

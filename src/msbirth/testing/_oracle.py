@@ -159,14 +159,19 @@ def _detections(case: Case, index: int) -> list[_Detection]:
     noise = case.noise[index] if case.noise else None
     detections = []
     for row, value in enumerate(() if values is None else values):
-        transition = np.eye(len(case.prior.mean))
+        transition = identity = np.eye(len(case.prior.mean))
+        own = np.atleast_2d(sensor.model.noise if noise is None else noise[row])
         if offsets is not None and case.motion is not None:
-            transition = case.motion.transition(float(offsets[row]))[0]
+            transition, process = case.motion.transition(float(offsets[row]))
+            if type(sensor.model) in (msbirth.Linear, msbirth.Position):
+                matrix = measure(sensor.model, identity).T
+                own = own + matrix @ process @ matrix.T
+            elif (widened := case.prepare().noise[index]) is not None:
+                own = widened[row]
         if isinstance(sensor.clutter, msbirth.UniformClutter):
             clutter = max(sensor.clutter.rate, FLOOR) / float(np.diff(sensor.clutter.bounds).prod())
         else:
             clutter = max(sensor.clutter(value[None])[0], FLOOR)
-        own = np.atleast_2d(sensor.model.noise if noise is None else noise[row])
         detections.append(_Detection(value, own, transition, math.log(clutter)))
     return detections
 

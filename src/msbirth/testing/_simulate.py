@@ -103,7 +103,9 @@ def simulate(layout: Layout, seed: int) -> Case:
         each(0.8, lambda _, count: probabilities(rng, count, layout.probabilities)),
         offsets=each(0.15, lambda _, count: np.round(rng.uniform(-0.5, 0.5, count), 2)),
         noise=each(0.15, lambda sensor, count: rng.integers(1, 5, (count, 1, 1)) * sensor.noise),
-        motion=msbirth.ConstantVelocity(acceleration_std=1.0, dimensions=space),
+        motion=msbirth.ConstantVelocity(
+            acceleration_std=float(rounded(4 * blur, blur)), dimensions=space
+        ),
         rate=float(rng.choice([0.05, 0.5, 1.0, 3.0])),
         max_existence=float(rng.choice([*layout.probabilities, 0.3]) if rng.random() < 0.15 else 1),
         scan=int(rng.choice([0, 1, 2, 1000])),
