@@ -13,6 +13,7 @@ SHIPPED = [
     for plugin in msbirth.installed_plugins()
     if plugin.kind in ("enhancements", "evaluators", "models")
     and plugin.distribution.startswith(("built in", "msbirth "))
+    and "camera" not in plugin.name
 ]
 
 

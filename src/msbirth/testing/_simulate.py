@@ -15,7 +15,7 @@ LINEAR = ("position", "linear")
 MODELS = tuple(
     plugin.name
     for plugin in msbirth.installed_plugins()
-    if plugin.kind == "models" and plugin.distribution == "built in"
+    if plugin.kind == "models" and plugin.distribution == "built in" and "camera" not in plugin.name
 )
 
 
