@@ -70,7 +70,7 @@ class AdaptiveBirth:
     sampler: Sampler
     existence: ExistenceRule
     enhancements: tuple[Enhancement, ...]
-    rarity: float
+    rarity: float = attrs.field(init=False)
     """1, or the factor by which the default preset lowered its thresholds on existence because
     births are rare among false alarms. A host should lower its own pruning threshold alike."""
     _setup: Setup = attrs.field(init=False, repr=False)
@@ -118,8 +118,8 @@ class AdaptiveBirth:
                 _part("enhancements", Enhancement, given, settings)
                 for given in (chosen.enhancements if enhancements is None else enhancements)
             ),
-            factor,
         )
+        object.__setattr__(self, "rarity", factor)
         object.__setattr__(self, "_setup", setup)
         object.__setattr__(self, "_hooks", Hooks(self.enhancements))
         require_service(self.evaluator, self.prepare([None] * len(self.sensors)))
