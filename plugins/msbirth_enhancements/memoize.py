@@ -9,14 +9,17 @@ from msbirth_enhancements._settings import Floats, Ints
 
 @attrs.frozen
 class Memoize:
-    """Remembers ψ̄ for the length of a scan, for the sampler and for the components' weights."""
+    """Remembers ψ̄ for the length of a scan, for the sampler and for the components' weights.
+
+    It leaves alone an evaluator that `is_cheap`, such as the closed form.
+    """
 
     name = "memoize"
     truncation = Unchanged()
 
     @hookimpl
-    def wrap_evaluator(self, scan: Scan, evaluator: Evaluator) -> Evaluator:
-        return _Remembering(scan, evaluator)
+    def wrap_evaluator(self, scan: Scan, evaluator: Evaluator) -> Evaluator | None:
+        return None if getattr(evaluator, "is_cheap", False) else _Remembering(scan, evaluator)
 
 
 @attrs.frozen(eq=False)

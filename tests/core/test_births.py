@@ -70,11 +70,13 @@ def test_the_report_accounts_for_each_stage():
 
 @pytest.mark.parametrize("enhancements", [[], ["gate", "preprune"]])
 def test_the_fused_chain_counts_evaluations_as_the_batched_one(enhancements):
-    choices = {"preset": "paper-baseline", "evaluator": "gaussian"}
-    fused, batched = (
-        cube(4, 3, enhancements=enhancements + more, **choices) for more in ([], ["memoize"])
-    )
+    class Costly(msbirth.Gaussian):
+        is_cheap = False
+
+    choices = {"preset": "paper-baseline", "enhancements": [*enhancements, "memoize"]}
+    fused, batched = (cube(4, 3, evaluator=each, **choices) for each in ("gaussian", Costly()))
     measurements, _ = new_scan(fused, np.random.default_rng(0))
-    report = batched(measurements).report
-    saved = next(stage.removed for stage in report.stages if stage.name == "memoize")
-    assert fused(measurements).report.evaluations == report.evaluations + saved
+    reports = [birth(measurements).report for birth in (fused, batched)]
+    saved = [next(s.removed for s in each.stages if s.name == "memoize") for each in reports]
+    assert saved[0] == 0 < saved[1]
+    assert reports[0].evaluations == reports[1].evaluations + saved[1]

@@ -58,7 +58,7 @@ def take_in(setup: Setup, given: Given, *, rate: float, number: int, seed: int) 
         require_within_state(sensor, len(setup.prior.mean))  # a pose may add an axis
     values, measurements = _gathered(sensors, arrays, starts)
     offsets = _offsets(setup, sensors, given.offsets, starts)
-    noise = _noise(sensors, given.noise, measurements)
+    noise = _noise(setup, sensors, given.noise, measurements)
     return Scan(
         measurements=measurements,
         starts=_sealed(np.array(starts)),
@@ -122,7 +122,7 @@ def _refuse_beside(given: Given, what: str) -> None:
 
 
 def _listed(sensors: Sensors, given: Any, what: str) -> Sequence[Any]:
-    if isinstance(given, Mapping):
+    if type(given) is not list and isinstance(given, Mapping):
         names = [sensor.name for sensor in sensors]
         for name in given.keys() - names:
             raise unknown(f"sensor in {what}:", name, names)
@@ -169,7 +169,7 @@ def _gathered(
                 )
             values[start:end, : sensor.size] = rows
         views.append(None if rows is None else sealed[start:end, : sensor.size])
-    if not np.abs(values).max(initial=0) <= limits.MAGNITUDE:
+    if not np.vdot(values, values) <= limits.MAGNITUDE**2:
         _blame(sensors, values, starts, checks.require_finite, "measurements")
     return values, tuple(views)
 
@@ -179,7 +179,9 @@ def _one_each(
 ) -> Floats:
     """One number a measurement, `absent` where none was given."""
     flat = np.full(starts[-1], absent) if absent else np.zeros(starts[-1])
-    listed = () if given is None else _listed(sensors, given, what)
+    if given is None:
+        return flat
+    listed = _listed(sensors, given, what)
     for sensor, own, start, end in zip(sensors, listed, starts, starts[1:], strict=False):
         if own is None:
             continue
@@ -237,9 +239,11 @@ def _ratios(sensors: Sensors, given: Given, starts: list[int]) -> Floats | None:
 
 
 def _noise(
-    sensors: Sensors, given: PerSensor | None, measurements: tuple[Floats | None, ...]
+    setup: Setup, sensors: Sensors, given: PerSensor | None, measurements: tuple[Floats | None, ...]
 ) -> tuple[Floats | None, ...]:
     """The call's own covariances, or else those of a model whose noise follows the measurement."""
+    if given is None and not setup.has_varying_noise:
+        return (None,) * len(sensors)
     stacks: list[Floats | None] = []
     listed = [None] * len(sensors) if given is None else _listed(sensors, given, "noise")
     for sensor, own, values in zip(sensors, listed, measurements, strict=True):
@@ -265,5 +269,5 @@ def _blame(sensors: Sensors, flat: Floats, starts: list[int], require: Any, what
 
 
 def _sealed(array: Array) -> Array:
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array

@@ -1,6 +1,6 @@
-"""Calls enhancements' hooks through pluggy, one plugin at a time, to time and blame each."""
+"""Finds enhancements' hooks through pluggy, and calls one at a time, to time and blame each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from time import perf_counter
 from typing import Any
 
@@ -9,13 +9,15 @@ import pluggy
 from msbirth._base.errors import InputError, PluginError
 from msbirth._plugins.hooks import PROJECT, Enhancement, Stages
 
+Caller = Callable[[dict[str, Any]], Any]
+
 
 class Hooks:
     """The hooks of some enhancements. At each stage they run in the order of their names."""
 
     def __init__(self, enhancements: Sequence[Enhancement]) -> None:
         self._enhancements = sorted(enhancements, key=lambda enhancement: enhancement.name)
-        self._callers: dict[str, list[tuple[str, pluggy.HookCaller]]] = {}
+        self._callers: dict[str, list[tuple[str, Caller]]] = {}
         for enhancement in self._enhancements:
             manager = pluggy.PluginManager(PROJECT)
             manager.add_hookspecs(Stages)
@@ -34,7 +36,8 @@ class Hooks:
                         f"plugin {enhancement.name!r} has several hooks for {caller.name}; a "
                         "plugin gives one answer a stage, so combine them"
                     )
-                self._callers.setdefault(caller.name, []).append((enhancement.name, caller))
+                hooks = self._callers.setdefault(caller.name, [])
+                hooks.append((enhancement.name, _without_overhead(caller)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Hooks, (self._enhancements,)
@@ -44,7 +47,7 @@ class Hooks:
         for name, caller in self._callers.get(hook, ()):
             began = perf_counter()
             try:
-                answers = caller(**arguments)
+                answer = caller(arguments)
             except PluginError:
                 raise
             except InputError as error:
@@ -53,4 +56,12 @@ class Hooks:
                 raise PluginError(
                     f"plugin {name!r} failed in {hook}: {type(error).__name__}: {error}"
                 ) from error
-            yield name, answers[0] if answers else None, perf_counter() - began
+            yield name, answer, perf_counter() - began
+
+
+def _without_overhead(caller: pluggy.HookCaller) -> Caller:
+    """pluggy's loop over implementations costs more than most hooks, and here there is but one."""
+    (hook,) = caller.get_hookimpls()
+    if hook.wrapper or hook.hookwrapper:
+        return lambda arguments: next(iter(caller(**arguments) or ()), None)
+    return lambda arguments: hook.function(*[arguments[name] for name in hook.argnames])

@@ -3,20 +3,20 @@
 from collections.abc import Callable
 from functools import wraps
 from typing import TypeVar
-from weakref import WeakKeyDictionary
 
 Owner = TypeVar("Owner")
 Value = TypeVar("Value")
 
 
 def once_each(function: Callable[[Owner], Value]) -> Callable[[Owner], Value]:
-    """Remember a function's value for each argument. The value must not refer to the argument."""
-    known: WeakKeyDictionary[Owner, Value] = WeakKeyDictionary()
+    """`cached_property` from outside a class, which must have no slots."""
+    key = f"_{function.__module__}.{function.__name__}"
 
     @wraps(function)
     def remembered(owner: Owner) -> Value:
-        if (value := known.get(owner)) is None:
-            value = known[owner] = function(owner)
-        return value
+        known: dict[str, Value] = owner.__dict__
+        if key not in known:
+            known[key] = function(owner)
+        return known[key]
 
     return remembered

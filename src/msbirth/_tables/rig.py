@@ -23,7 +23,7 @@ from msbirth.models.sensor import Sensor, form_of, matrix_of
 Entries = frozenset[int]
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Rig:
     """The sensor of each look, at its pose, and the prior."""
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from msbirth._base.checks import Floats, Ints
 from msbirth._base.state import AXIS_ENTRIES
+from msbirth._compile.jit import kernel
 from msbirth.models.priors import GaussianPrior, UniformPrior
 from msbirth.models.protocols import BirthPrior
 
@@ -74,7 +75,7 @@ class Subspace:
             log_scale=float(log_scales.sum()),
             is_foreign=is_foreign,
             gain=gain,
-            leftover=root[:, size:],
+            leftover=root[:, size:].copy(),
         )
 
     def states(self, points: Floats) -> Floats:
@@ -85,10 +86,40 @@ class Subspace:
         states[..., self.indices] = points
         return states
 
-    def covariances(self, observed: Floats) -> Floats:
-        """The (n, state, state) covariances, given those of the observed parts."""
-        whole = self.gain @ observed @ self.gain.T + self.leftover @ self.leftover.T
-        return np.asarray(0.5 * (whole + whole.swapaxes(1, 2)))
+    def moments(self, points: Floats, observed: Floats) -> tuple[Floats, Floats]:
+        """The means and covariances of whole states, given those of their observed parts."""
+        count, size = len(points), len(self.mean)
+        whole = np.empty((count, size)), np.empty((count, size, size))
+        _regress(self.indices, self.mean, self.gain, self.leftover, points, observed, *whole)
+        return whole
+
+
+@kernel
+def _regress(
+    indices: Ints,
+    mean: Floats,
+    gain: Floats,
+    leftover: Floats,
+    points: Floats,
+    observed: Floats,
+    means: Floats,
+    covariances: Floats,
+) -> None:
+    for index in range(len(points)):
+        for row in range(len(mean)):
+            means[index, row] = mean[row]
+            for via in range(len(indices)):
+                means[index, row] += gain[row, via] * (points[index, via] - mean[indices[via]])
+            for column in range(row + 1):
+                total = 0.0
+                for via in range(leftover.shape[1]):
+                    total += leftover[row, via] * leftover[column, via]
+                for via in range(len(indices)):
+                    for other in range(len(indices) if gain[row, via] else 0):
+                        total += gain[row, via] * observed[index, via, other] * gain[column, other]
+                covariances[index, row, column] = covariances[index, column, row] = total
+        for via in range(len(indices)):
+            means[index, indices[via]] = points[index, via]
 
 
 def _as_fit(whitener: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Holds an evaluator, anyone's, to its contract, and counts what it is asked."""
 
+import math
 from time import perf_counter
 
 import attrs
@@ -32,12 +33,18 @@ class Checked:
     asked: int = 0
     seconds: float = 0.0
 
+    @property
+    def is_cheap(self) -> bool:
+        return bool(getattr(self.inner, "is_cheap", False))
+
     def log_psi(self, scan: Scan, tuples: Ints, /) -> Floats:
         if not len(tuples):
             return np.empty(0)
         began = perf_counter()
         values = self._shaped(self.inner.log_psi(scan, tuples), (len(tuples),), "log_psi")
-        if not values.max() < np.inf:
+        if (
+            not values[values.argmax()] < np.inf
+        ):  # it finds a NaN too, in a third of the time of max
             culprit = tuples[np.argmin(values < np.inf)].tolist()
             raise self._fault(f"log_psi is NaN or +inf for the tuple {culprit}")
         self.asked += len(tuples)
@@ -53,7 +60,7 @@ class Checked:
             raise self._fault(f"densities returned {type(given).__name__}, not msbirth.Densities")
         means = self._shaped(given.means, (count, dimension), "means")
         covariances = self._shaped(given.covariances, (count, dimension, dimension), "covariances")
-        if not np.isfinite(means.sum() + covariances.sum()):
+        if not math.isfinite(np.vdot(means, means) + np.vdot(covariances, covariances)):
             raise self._fault("a mean or a covariance is not finite")
         return Densities(means, covariances, given.draw)
 

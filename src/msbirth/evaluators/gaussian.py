@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from msbirth._base.checks import Floats, Ints
-from msbirth._compile.jit import kernel
+from msbirth._compile.jit import inline, kernel
 from msbirth._tables.rig import rig_of, subspace_of
 from msbirth._tables.tables import Tables, tables_of
 from msbirth.evaluators._checked import require_service
@@ -17,6 +17,8 @@ from msbirth.models.scan import Scan, checked_tuples
 class Gaussian:
     """The exact ψ̄ and birth density of a linear Gaussian model."""
 
+    is_cheap = True
+
     def refusal(self, scan: Scan) -> str | None:
         return rig_of(scan).obstacle_to_closed_form
 
@@ -24,31 +26,23 @@ class Gaussian:
         return self._evaluate(scan, tuples, with_moments=False)[0]
 
     def densities(self, scan: Scan, tuples: Ints, /) -> Densities:
-        _, points, roots = self._evaluate(scan, tuples, with_moments=True)
-        subspace = subspace_of(scan)
-        return Densities(
-            subspace.states(points), subspace.covariances(roots @ roots.swapaxes(1, 2))
-        )
+        _, points, covariances = self._evaluate(scan, tuples, with_moments=True)
+        return Densities(*subspace_of(scan).moments(points, covariances))
 
     def _evaluate(self, scan: Scan, tuples: Ints, with_moments: bool) -> tuple[Floats, ...]:
         require_service(self, scan)
         tables, tuples = tables_of(scan), checked_tuples(scan, tuples)
         size, count = len(tables.origin), len(tuples) if with_moments else 0
         results = np.empty(len(tuples)), np.empty((count, size)), np.empty((count, size, size))
-        _evaluate(tables, tuples, np.empty_like(tables.guide), np.empty(size + 1), *results)
+        _evaluate(tables, tuples, np.empty((size + 2, size + 1)), *results)
         return results
 
 
 @kernel
 def _evaluate(
-    tables: Tables,
-    tuples: Ints,
-    fit: Floats,
-    equation: Floats,
-    log_psi: Floats,
-    points: Floats,
-    roots: Floats,
+    tables: Tables, tuples: Ints, work: Floats, log_psi: Floats, points: Floats, covariances: Floats
 ) -> None:
+    fit, equation = work[1:], work[0]
     for index in range(len(tuples)):
         copy_fit(tables.guide, fit)
         total = 0.0
@@ -62,4 +56,16 @@ def _evaluate(
         log_psi[index] = total + log_mass(fit, tables.guide)
         if len(points):
             solve(fit, tables.origin, points[index])
-            write_root(fit, roots[index])
+            write_root(fit, covariances[index])
+            _square(covariances[index])
+
+
+@inline
+def _square(root: Floats) -> None:
+    """Replace an upper triangular root by root rootᵀ."""
+    for row in range(len(root)):
+        for column in range(row, len(root)):
+            total = 0.0
+            for via in range(column, len(root)):
+                total += root[row, via] * root[column, via]
+            root[row, column] = root[column, row] = total

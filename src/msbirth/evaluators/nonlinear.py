@@ -50,8 +50,7 @@ class _FromPeaks:
         estimates, subspace = self._estimate(scan, tuples, with_moments=True), subspace_of(scan)
         count = getattr(self, "particles", None)
         return Densities(
-            subspace.states(estimates.means),
-            subspace.covariances(estimates.covariances),
+            *subspace.moments(estimates.means, estimates.covariances),
             count
             and partial(_weighted_particles, scan, checked_tuples(scan, tuples).copy(), count),
         )

@@ -31,7 +31,8 @@ class Evaluator(Protocol):
     `tuples` is (n, sensors): 0 is a miss, j is row j - 1 of that sensor. An answer depends on the
     scan and the tuple alone, not on the batch or on earlier calls; take random numbers from
     `scan.generator`. An evaluator may also have `refusal(scan)`, which returns why it cannot serve
-    the scan's models, or None if it can.
+    the scan's models, or None if it can; and `is_cheap = True`, if to ask it again costs less than
+    to remember its answer.
     """
 
     def log_psi(self, scan: Scan, tuples: Ints, /) -> Floats:

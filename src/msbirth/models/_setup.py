@@ -15,7 +15,7 @@ from msbirth.models.protocols import BirthPrior, Motion
 from msbirth.models.sensor import Sensor, matrix_of
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Setup:
     """What stays the same from scan to scan."""
 
@@ -37,6 +37,10 @@ class Setup:
     @cached_property
     def has_clock_offsets(self) -> bool:
         return any(sensor.clock_offset for sensor in self.sensors)
+
+    @cached_property
+    def has_varying_noise(self) -> bool:
+        return any(hasattr(sensor.model, "noise_of") for sensor in self.sensors)
 
     @classmethod
     def checked(cls, sensors: Sequence[Sensor], prior: BirthPrior, motion: Motion | None) -> Self:

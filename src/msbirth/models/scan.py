@@ -12,12 +12,13 @@ from msbirth._base.checks import Floats, Ints
 from msbirth._base.errors import InputError
 from msbirth._base.limits import IMPOSSIBLE
 from msbirth._base.randomness import random_stream
+from msbirth._compile.jit import kernel
 from msbirth.models._setup import Setup
 from msbirth.models.protocols import BirthPrior, Motion
 from msbirth.models.sensor import Sensor, form_of
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, slots=False)
 class Scan:
     """What plugins are given. `AdaptiveBirth.prepare` makes one, and its arrays are read-only.
 
@@ -80,7 +81,7 @@ class Scan:
     @cached_property
     def sensor_of(self) -> Ints:
         """The index of each measurement's sensor, by number."""
-        return np.repeat(np.arange(len(self.measurements)), self.counts)
+        return np.arange(len(self.measurements)).repeat(self.counts)
 
     @cached_property
     def log_clutter(self) -> Floats:
@@ -125,7 +126,7 @@ class Scan:
             ratios=None if self.ratios is None else self.ratios[kept],
             values=self.values[kept],
         )
-        only.values.flags.writeable = False
+        only.values.flags.writeable = only.starts.flags.writeable = False
         return only
 
 
@@ -140,11 +141,20 @@ def checked_tuples(scan: Scan, tuples: ArrayLike) -> Ints:
         if array.dtype.kind not in "iuf" or not (np.abs(array) < 2**62).all() or (array % 1).any():
             raise InputError("tuples must hold whole numbers")
         array = np.array(array, np.int64, order="C")
-    outside = array.view(np.uint64) > scan.counts.view(np.uint64)  # negatives wrap to huge
-    if np.count_nonzero(outside):
-        row, sensor = np.argwhere(outside)[0]
+    if (place := _first_outside(array, scan.starts)) >= 0:
+        row, sensor = divmod(place, sensors)
         raise InputError(
             f"sensor {scan.sensors[sensor].name!r}: a tuple's entry must be in "
             f"[0, {scan.counts[sensor]}]; got {array[row, sensor]}"
         )
     return array
+
+
+@kernel
+def _first_outside(tuples: Ints, starts: Ints) -> int:
+    """The flat index of the first entry that names no measurement, or -1."""
+    for row in range(len(tuples)):
+        for sensor in range(tuples.shape[1]):
+            if not 0 <= tuples[row, sensor] <= starts[sensor + 1] - starts[sensor]:
+                return int(row * tuples.shape[1] + sensor)
+    return -1
