@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import msbirth
 from benchmarks.scenes import cube, new_scan, observe, ring, square
 
 
