@@ -59,10 +59,10 @@ def test_tracks_end_in_a_gap_that_costs_nothing():
     lines = Path(RECORDING[1]).read_text().splitlines()
     again = ["50000000" + line[1:] for line in lines if line.startswith("7.0,")]
     Path("gap.csv").write_text("\n".join(lines + again))
-    run("track", RECORDING[0], "gap.csv")
+    assert "dropout" in run("track", RECORDING[0], "gap.csv").stderr
     before, after = ([], [])
     for row in rows("tracks.csv"):
-        (before if float(row["time"]) <= 7 else after).append(row)
+        (before if float(row["time"]) <= 100 else after).append(row)
     assert {float(row["time"]) for row in after} == {5e7}
     assert {row["track"] for row in before}.isdisjoint(row["track"] for row in after)
 

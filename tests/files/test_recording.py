@@ -31,11 +31,13 @@ def test_poses_take_units_and_jitter(tmp_path):
     assert scan.poses[1].heading == pytest.approx(np.degrees(0.5))
 
 
-def test_of_several_poses_in_a_scan_the_nearest_is_used(tmp_path):
-    poses = POSES + "".join(f"{n / 10},b,{n},0,0\n" for n in range(7, 24))
-    with pytest.warns(files.InputWarning, match="several poses in one scan"):
-        found = scans(tmp_path, HEADER + "1,b,1,2\n2,b,1,2\n", MOVING, poses)
-    assert [scan.poses[1].position[0] for scan in found] == [10, 20]
+@pytest.mark.parametrize("step", [1, 7, 20])
+def test_poses_at_any_rate_are_interpolated_to_each_look(tmp_path, step):
+    poses = POSES + "".join(f"{n / 10},b,{n},0,{(350 + n) % 360}\n" for n in range(0, 22, step))
+    found = scans(tmp_path, HEADER + "1.05,b,1,2\n1.95,b,1,2\n", MOVING, poses)
+    poses = [scan.poses[1] for scan in found if scan.size]
+    assert [pose.position[0] for pose in poses] == pytest.approx([10.5, 19.5])
+    assert [pose.heading % 360 for pose in poses] == pytest.approx([0.5, 9.5])
 
 
 @pytest.mark.parametrize(
@@ -95,6 +97,8 @@ def test_every_kind_of_sensor_round_trips_in_one_file(tmp_path):
     for plugin in msbirth.installed_plugins():
         if plugin.kind == "models" and plugin.distribution == "built in":
             kind = plugin.load()
+            if plugin.name.startswith("camera"):  # their own tests read and write them
+                continue
             settings = {"linear": {"matrix": np.eye(2, 6)}, "position": {}}.get(
                 plugin.name, {"position": [1, 2, 3]}
             )
@@ -113,10 +117,18 @@ def test_every_kind_of_sensor_round_trips_in_one_file(tmp_path):
     assert in_file_order(scan) == lists(measurements)
 
 
+@pytest.mark.slow
 def test_the_shared_recordings_are_read_whole(shared):
     for folder in (shared / "data").iterdir():
         detections, poses = folder / "detections.csv", folder / "poses.csv"
         models = files.load_scene(folder / "scene.toml")
-        times = [float(line.split(",")[0]) for line in detections.read_text().split()[1:]]
+        lines = [line for line in detections.read_text().split()[1:] if not line.endswith(",,,1")]
+        times = [float(line.split(",")[0]) for line in lines]
         recording = files.read_scans(models, detections, poses if poses.exists() else None)
-        assert [scan.time for scan in recording for _ in range(scan.size)] == times
+        found = [
+            scan.time + np.broadcast_to(look.offsets, len(look.measurements))
+            for scan in recording
+            for look in scan.looks
+            if look.measurements is not None
+        ]
+        assert np.sort(np.concatenate(found)) == pytest.approx(sorted(times))

@@ -63,12 +63,10 @@ BROKEN = {
         HEADER + "2024-01-01T10:00Z,a,1,2\n2024-01-01T10:01,a,1,2\n",
         "line 3, column 'time': '2024-01-01T10:01' is a date without a time zone",
     ),
-    "between scans": (GOOD + "1,a,1,2\n1.5,a,1,2\n", "line 4, column 'time': the time 1.5 lies"),
-    "wrong period": (
-        HEADER + "".join(f"{n / 3},a,90,2\n" for n in range(30)),
-        "lies between two scans",
+    "no looks": (
+        HEADER + "".join(f"{n * n * 0.618 % 60},a,{n * n * 37 % 360},{n}\n" for n in range(300)),
+        "line 2, column 'time': the times of sensor 'a' do not show where one look ends",
     ),
-    "a slow clock": (HEADER + "".join(f"{n * 1.2},a,90,2\n" for n in range(30)), "lies between"),
     "span": (GOOD + "1700000000,a,1,2\n", "line 3, column 'time': the time 1700000000.0 is 1.7e"),
     "coarse": (HEADER + "1.7e18,a,1,2\n", "is too large to tell scans of 1 s apart"),
 }
@@ -101,11 +99,6 @@ SUSPECT = {
     "short row": (EXTRA("snr", 9) + "1,a,1,2\n" * 2, None, "line 3: the row has 4 cells"),
     "no rows": (HEADER, None, "a header and no rows"),
     "days": (HEADER + "45323.5,a,1,2\n45323.50001,a,1,2\n", None, "if they count days"),
-    "milliseconds": (
-        HEADER + "".join(f"{n}00,a,1,2\n" for n in range(9)),
-        None,
-        "only one scan in 100 has rows",
-    ),
 }
 
 
@@ -119,3 +112,11 @@ def test_is_read_with_one_warning(tmp_path, content, models, message):
 def test_radians_up_to_a_full_turn_are_not_suspect(tmp_path):
     [(_, [[[bearing, _]]])] = read(tmp_path, HEADER + "0,a,6.2,2\n", RADIANS)
     assert bearing == pytest.approx(-0.0831853)
+
+
+def test_times_in_milliseconds_are_suspect_before_their_gaps_are(tmp_path):
+    with pytest.warns(files.InputWarning) as warned:
+        scans(tmp_path, HEADER + "".join(f"{n}00,a,90,2\n" for n in range(30)))
+    assert "only one scan in 100 has rows" in str(warned[0].message)
+    assert "nor are any later ones" in str(warned[-1].message)
+    assert len(warned) == 6

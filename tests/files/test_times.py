@@ -91,7 +91,8 @@ def test_a_drifting_clock_is_followed(tmp_path, drift, wander):
 
 
 def test_a_gap_costs_nothing(tmp_path):
-    recording = files.read_scans(scene(), written(tmp_path / "d.csv", rows([0, 1, 90_000_000])))
+    with pytest.warns(files.InputWarning, match="dropout"):
+        recording = files.read_scans(scene(), written(tmp_path / "d.csv", rows([0, 1, 9e7])))
     assert len(recording) == 90_000_001
     assert [scan.number for scan in recording.occupied()] == [0, 1, 90_000_000]
     assert [scan.size for scan in islice(recording, 4)] == [1, 1, 0, 0]

@@ -108,7 +108,11 @@ def _of_class(cls):
     names = {name for base in ours for name in (*vars(base), *_instance_attributes(base))}
     names = sorted(name for name in names if name in OPERATORS or not name.startswith("_"))
     members = {name: getattr(cls, name, None) for name in names}
-    methods = {name: _parameters(each) for name, each in members.items() if inspect.isroutine(each)}
+    methods = {
+        name: _parameters(each)
+        for name, each in members.items()
+        if inspect.isroutine(each) and callable(each)
+    }
     described = {"methods": methods, "attributes": [name for name in names if name not in methods]}
     described["bases"] = [base.__name__ for base in cls.__mro__[1:] if _is_promised(base)]
     if getattr(cls, "_is_protocol", False):

@@ -22,7 +22,7 @@ def plain_messages() -> Iterator[None]:
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("always", category=UserWarning, module=r"msbirth\.files")
+            warnings.filterwarnings("always", category=UserWarning, module=r"msbirth\.")
             warnings.showwarning = _show_warning
             yield
         if sys.stdout:

@@ -1,7 +1,8 @@
 """The arguments, options and ways of talking that commands share."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
@@ -11,6 +12,9 @@ from msbirth._pipeline.presets import PRESETS
 
 if TYPE_CHECKING:
     from tqdm import tqdm
+
+    from msbirth import Scene
+    from msbirth.files import Recording
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -28,7 +32,7 @@ class _File(click.Path):
             from msbirth.files import protect_inputs
 
             seen = ctx.meta.setdefault(__name__, {"inputs": {}, "outputs": {}})
-            seen[self._role][param] = path
+            seen[self._role][param, path] = path
             protect_inputs(seen["inputs"].values(), seen["outputs"].values())
         return path
 
@@ -37,10 +41,30 @@ INPUT, OUTPUT = _File("inputs"), _File("outputs")
 
 
 def recording(command: Command) -> Command:
-    """SCENE DETECTIONS [--poses FILE]"""
+    """SCENE DETECTIONS... [--poses FILE] [--pose-gap SECONDS], which `opened` takes."""
     poses = click.option("--poses", type=INPUT, help="Where the sensors that move are.")
-    scene, detections = (click.argument(name, type=INPUT) for name in ("scene", "detections"))
-    return scene(detections(poses(command)))
+    gap = click.option(
+        "--pose-gap",
+        type=click.FloatRange(min=0),
+        metavar="SECONDS",
+        help="The longest time between two poses that is interpolated.  [default: 10]",
+    )
+    scene = click.argument("scene", type=INPUT)
+    detections = click.argument("detections", type=INPUT, nargs=-1, required=True)
+    return scene(detections(poses(gap(command))))
+
+
+@contextmanager
+def opened(
+    scene: "Scene", detections: Sequence[Path], poses: Path | None, pose_gap: float | None
+) -> Iterator["Recording"]:
+    """The whole recording, once it has said what it inferred."""
+    from msbirth import files
+
+    with files.read_scans(scene, detections, poses, pose_gap=pose_gap, drop_repeats=True) as scans:
+        for name, words in scans.inferred.items():
+            click.echo(f"Sensor {name!r} has no period. By its times, it {words}.", err=True)
+        yield scans
 
 
 def algorithm(command: Command) -> Command:

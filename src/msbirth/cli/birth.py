@@ -16,13 +16,16 @@ if TYPE_CHECKING:
 @click.command("birth")
 @options.recording
 @options.algorithm
+@click.option("--lines", is_flag=True, help="Add a column with the line of each detection.")
 @options.output("births.csv")
 def command(
     scene: Path,
-    detections: Path,
+    detections: tuple[Path, ...],
     poses: Path | None,
+    pose_gap: float | None,
     preset: str | None,
     seed: int | None,
+    lines: bool,
     output: Path,
 ) -> None:
     """Find the new targets in each scan of a recording.
@@ -36,21 +39,14 @@ def command(
     with blaming(str(scene)):
         birth = AdaptiveBirth.from_scene(models, preset, seed=seed)
     with (
-        files.read_scans(models, detections, poses) as scans,
-        files.births_writer(output, models) as write,
+        options.opened(models, detections, poses, pose_gap) as scans,
+        files.births_writer(output, models, lines=lines) as write,
         options.progress(len(scans), "scan") as bar,
     ):
         for scan in scans.occupied():
             if scan.size:
-                with blaming(f"{detections}, the scan at time {scan.time}"):
-                    born = birth(
-                        scan.measurements,
-                        scan.association,
-                        scan.number,
-                        scan.poses,
-                        offsets=scan.offsets,
-                        noise=scan.noise,
-                    )
+                with blaming(f"{', '.join(map(str, detections))}, the scan at time {scan.time}"):
+                    born = birth(scan.looks, scan=scan.number)
                 write(scan, born)
                 totals.add(scan.size, born)
             bar.update(scan.number + 1 - bar.n)

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from msbirth.files import RecordedScan, Recording
     from msbirth.tracking import Tracker
 
+_LONGEST_COAST = 1_000  # scans
+
 
 @click.command("track")
 @options.recording
@@ -33,8 +35,9 @@ if TYPE_CHECKING:
 @options.output("tracks.csv")
 def command(
     scene: Path,
-    detections: Path,
+    detections: tuple[Path, ...],
     poses: Path | None,
+    pose_gap: float | None,
     preset: str | None,
     seed: int | None,
     particles: int | None,
@@ -64,16 +67,14 @@ def command(
     for targets in files.read_truth(truth).values() if truth else ():
         picture.add_truth(targets)
     with (
-        files.read_scans(models, detections, poses) as scans,
+        options.opened(models, detections, poses, pose_gap) as scans,
         files.tracks_writer(output, models) as write,
         options.progress(len(scans), "scan") as bar,
     ):
         done = 0
         for scan in _worth_tracking(scans, tracker):
             with blaming(f"the scan at time {scan.time}"):
-                tracks = tracker(
-                    scan.measurements, scan.time, scan.poses, offsets=scan.offsets, noise=scan.noise
-                )
+                tracks = tracker(scan.looks, scan.time)
             write(scan.time, tracks.ids.tolist(), tracks.existence, tracks.means)
             started = max(started, int(tracks.ids.max(initial=0)))
             if plot:
@@ -84,15 +85,17 @@ def command(
     summary = f"{started} tracks in {len(scans)} scans"
     options.say(f"{summary}, written to {output}", plot if str(plot) == "-" else output)
     if plot:
-        picture.save(plot, f"{detections.name}: {summary}")
+        picture.save(plot, f"{detections[0].name}: {summary}")
 
 
 def _worth_tracking(scans: "Recording", tracker: "Tracker") -> Iterator["RecordedScan"]:
-    """Every scan, but for the empty ones that come while the tracker holds nothing."""
+    """Every scan, but for the empty ones while the tracker holds nothing, or far into a dropout."""
     number = 0
     for scan in scans.occupied():
-        while number < scan.number and tracker.held:
-            yield scans.blank(number)
-            number += 1
+        for blank in map(scans.blank, range(number, scan.number)):
+            is_blind = all(look.measurements is None for look in blank.looks)
+            if not tracker.held or (is_blind and blank.number >= number + _LONGEST_COAST):
+                break
+            yield blank
         yield scan
         number = scan.number + 1

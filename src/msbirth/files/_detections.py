@@ -8,6 +8,7 @@ import numpy as np
 
 from msbirth._base.checks import Bools, Floats, Ints
 from msbirth._base.limits import MAGNITUDE
+from msbirth._pipeline.scene import Scene
 from msbirth.files._rows import (
     DETECTION,
     DID_NOT_LOOK,
@@ -23,18 +24,20 @@ from msbirth.models.sensor import Sensor
 
 _LOOKED = {"": True, "1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _ENOUGH_TO_JUDGE = 30
+EVIDENCE = ("score", "likelihood_ratio")
 
 
 def measured_columns(sensors: Sequence[Sensor]) -> list[str]:
     return list(dict.fromkeys(name for sensor in sensors for name in sensor.columns))
 
 
-def read_detections(path: FilePath, sensors: Sequence[Sensor]) -> Iterator[Rows]:
-    """Rows with `values`, and `association`, `offset` and `noise` where the file has them."""
+def read_detections(path: FilePath, scene: Scene) -> Iterator[Rows]:
+    """Rows with `values`, and the optional fields that the file has columns for."""
+    sensors = scene.sensors
     measured = measured_columns(sensors)
     noise = [f"{name}_std" for name in measured]
     noise += dict.fromkeys(name for sensor in sensors for name in _correlations(sensor).values())
-    numeric = [*measured, *noise, "association", "time_offset"]
+    numeric = [*measured, *noise, "association", "time_offset", *EVIDENCE]
     names = [sensor.name for sensor in sensors]
     with open_table(path, ["time", "sensor"], [*numeric, "looked"], [*names, *measured]) as table:
         reader = _Detections(table, sensors, numeric, noise)
@@ -58,6 +61,7 @@ class _Detections(SensorRows):
             fields["association"] = ()
         if self.columns["time_offset"]:
             fields["offset"] = ()
+        fields |= {name: () for name in EVIDENCE if self.columns[name]}
         if any(self.columns[name] for name in noise):
             fields["noise"] = (widest, widest)
         self._fields, self._record = fields, record_type(**fields)
@@ -93,6 +97,11 @@ class _Detections(SensorRows):
             values = self.numbers.read(block, column, 0.0) * self.numbers.scale(column, "time")
             block.refuse(measuring & np.isnan(values), column, "{cell} is not a number")
             rows["offset"] = values
+        if column := self.columns["score"]:
+            rows["score"] = self.numbers.read(block, column) * self.numbers.scale(column, "ratio")
+        if column := self.columns["likelihood_ratio"]:
+            rows["likelihood_ratio"] = values = self.numbers.read(block, column)
+            block.refuse(values < 0, column, "{cell} is negative; give the ratio, not its log")
         if "noise" in self._fields:
             self._read_noise(block, rows, owners)
         return rows

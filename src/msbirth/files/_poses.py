@@ -1,24 +1,25 @@
 """The poses file: where each moving sensor is in each scan."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from msbirth._base.checks import Floats
+from msbirth._base.state import position_entries
+from msbirth._pipeline.scene import Scene
 from msbirth.files._rows import POSE, Rows, SensorRows, record_type
 from msbirth.files._table import open_table
 from msbirth.files.problems import FilePath
-from msbirth.models.pose import Pose
-from msbirth.models.sensor import Sensor
+from msbirth.models._pose_log import FIELDS, WIDTH
 
 
-def read_poses(path: FilePath, sensors: Sequence[Sensor], axes: str) -> Iterator[Rows]:
-    """Rows whose `pose` holds the position, the heading, and the velocity or NaN."""
+def read_poses(path: FilePath, scene: Scene) -> Iterator[Rows]:
+    """Rows whose `pose` is packed as a `PoseLog` keeps it."""
+    sensors, axes = scene.sensors, "xyz"[: len(position_entries(len(scene.prior.mean)))]
     velocities = [f"v{axis}" for axis in axes]
     numeric = [*axes, "heading", *velocities]
     movable = np.array([hasattr(sensor.model, "at") for sensor in sensors])
     angular = np.array([sensor.periods.any() for sensor in sensors])
-    record = record_type(pose=(len(numeric),))
+    record = record_type(pose=(WIDTH,))
     names = [sensor.name for sensor in sensors]
     with open_table(path, ["time", "sensor", *axes], numeric, names) as table:
         reader = SensorRows(table, sensors, numeric)
@@ -34,11 +35,8 @@ def read_poses(path: FilePath, sensors: Sequence[Sensor], axes: str) -> Iterator
             begun = np.asarray(~np.isnan(speeds).all(axis=0))
             for name in velocities:  # a velocity is given whole or not at all
                 reader.require(block, name, begun, owners)
-            rows["pose"] = np.column_stack([*position, np.nan_to_num(heading), *speeds])
+            rows["pose"] = np.nan
+            rows["pose"][:, list(map(FIELDS.index, numeric))] = np.column_stack(
+                [*position, np.nan_to_num(heading), *speeds]
+            )
             yield rows
-
-
-def unpack_pose(values: Floats) -> Pose:
-    space = len(values) // 2
-    velocity = None if np.isnan(values[-1]) else values[space + 1 :]
-    return Pose(values[:space], values[space], velocity)

@@ -23,14 +23,15 @@ POSE, DID_NOT_LOOK, SAW_NOTHING, DETECTION = range(4)
 _KINDS = {
     **dict.fromkeys(("x", "y", "z", "range", "range_difference", "bistatic_range"), "length"),
     **dict.fromkeys(("vx", "vy", "vz", "range_rate", "range_rate_difference"), "speed"),
-    **dict.fromkeys(("bearing", "azimuth", "elevation", "heading"), "angle"),
+    **dict.fromkeys(("bearing", "azimuth", "elevation", "heading", "pitch", "roll"), "angle"),
 }
 _ROOM_FOR_NOISE = 1.1
 
 
 def record_type(**fields: tuple[int, ...]) -> np.dtype[np.void]:
     """What every row has, and float `fields` of these shapes."""
-    shared: list[Any] = [("time", "f8"), ("line", "i8"), ("sensor", "i4"), ("kind", "i4")]
+    shared: list[Any] = [("time", "f8"), ("line", "i8"), ("sensor", "i2"), ("kind", "i2")]
+    shared.append(("file", "i4"))
     return np.dtype(shared + [(name, "f8", shape) for name, shape in fields.items()])
 
 

@@ -1,53 +1,54 @@
-"""A detections file and its poses, as the scans that `AdaptiveBirth` takes."""
+"""Detections files and their poses, as the scans that `AdaptiveBirth` and `Tracker` take.
 
-from collections.abc import Iterator, Sequence
-from decimal import Decimal
+    with read_scans(scene, ["radar.csv", "camera.csv.gz"], "poses.csv") as recording:
+        for scan in recording:
+            born = birth(scan.looks, scan=scan.number)
+
+The files are read and checked whole first. For input that has no end yet, see `live`.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import groupby
 from operator import itemgetter
-from typing import Any, Self
+from typing import Self
 
-import attrs
 import numpy as np
 
-from msbirth._base.checks import Floats, Ints
+from msbirth._base import limits
+from msbirth._base.checks import Floats, Ints, require_number
 from msbirth._pipeline.scene import Scene
-from msbirth.files._consistency import Batch, Consistency
-from msbirth.files._detections import read_detections
-from msbirth.files._grid import SCANS, Grid, SteadyGrid, fit_grid, lateness, nearest_scans
-from msbirth.files._poses import read_poses, unpack_pose
-from msbirth.files._rows import DETECTION, DID_NOT_LOOK, POSE, Rows, record_type
+from msbirth.files._grid import fit_grid
+from msbirth.files._inputs import Inputs, listed
+from msbirth.files._rows import POSE, Rows
+from msbirth.files._scans import KIND, TIME, Assembly
+from msbirth.files._scans import RecordedScan as RecordedScan
 from msbirth.files._spool import Spool
-from msbirth.files.problems import FilePath, Place, display_name
-from msbirth.models.pose import Pose
+from msbirth.files._survey import survey
+from msbirth.files.problems import FilePath, Place
+from msbirth.models._cadence import SCAN
+from msbirth.models._grid import Grid, nearest_scans, steady_grid
+from msbirth.models._grouping import Grouped, Grouping
 
 
-@attrs.frozen(eq=False)
-class RecordedScan:
-    """The arguments of one call of `AdaptiveBirth`. Each tuple has one item a sensor."""
+def read_scans(
+    scene: Scene,
+    detections: FilePath | Sequence[FilePath],
+    poses: FilePath | None = None,
+    *,
+    pose_gap: float | None = None,
+    drop_repeats: bool = False,
+) -> "Recording":
+    """Read and check whole files, so that a fault in the last line is found before any work.
 
-    number: int
-    """0 for the first scan of the recording."""
-    time: float
-    """In seconds, without the file's jitter."""
-    measurements: tuple[Floats | None, ...]
-    """Sorted by value, so that the order of rows changes no random draw. None: did not look."""
-    association: tuple[Floats | None, ...] | None = None
-    poses: tuple[Pose | None, ...] | None = None
-    offsets: tuple[Floats | None, ...] | None = None
-    noise: tuple[Floats | None, ...] | None = None
-    places: tuple[Ints | None, ...] | None = None
-    """Where each measurement is in the file, among its sensor's of this scan, counted from 1."""
-
-    @property
-    def size(self) -> int:
-        """The number of measurements, over all sensors."""
-        return sum(len(values) for values in self.measurements if values is not None)
-
-
-def read_scans(scene: Scene, detections: FilePath, poses: FilePath | None = None) -> "Recording":
-    """Read and check whole files, so that a fault in the last line is found before any work."""
-    return Recording(scene, detections, poses)
+    Args:
+        scene: Gives the sensors, and the period of the scans.
+        detections: One file or several, each with its own header.
+        poses: Where the sensors that move are.
+        pose_gap: The most seconds between two poses that are interpolated. By default 10, or two
+            scans if that is longer.
+        drop_repeats: Leave out, with a warning, each row that is the same as another.
+    """
+    return Recording(scene, detections, poses, pose_gap=pose_gap, drop_repeats=drop_repeats)
 
 
 class Recording:
@@ -56,38 +57,41 @@ class Recording:
     The rows wait in a temporary file, which goes when the recording does, or at the end of `with`.
     """
 
-    def __init__(self, scene: Scene, detections: FilePath, poses: FilePath | None) -> None:
-        self._sensors, self._spool = scene.sensors, Spool()
-        self._checks = Consistency(
-            display_name(detections),
-            None if poses is None else display_name(poses),
-            [sensor.name for sensor in scene.sensors],
-        )
-        moving = np.array([getattr(each.model, "position", ()) is None for each in scene.sensors])
-        self._store_detections(detections)
-        if poses is not None:
-            axes = "xyz" if len(scene.prior.mean) >= 6 else "xy"
-            for rows in read_poses(poses, scene.sensors, axes):
-                moving[rows["sensor"]] = True
-                self._spool.add(rows)
-        self._nothing = tuple(
-            None if moves else np.empty((0, sensor.size))
-            for sensor, moves in zip(scene.sensors, moving, strict=True)
-        )
-        self._grid, self._length = self._lay_grid(float(scene.motion.period))
-        for batches in self._batches():
-            self._checks.check(*batches, moving)
+    def __init__(
+        self,
+        scene: Scene,
+        detections: FilePath | Sequence[FilePath],
+        poses: FilePath | None,
+        *,
+        pose_gap: float | None = None,
+        drop_repeats: bool = False,
+    ) -> None:
+        require_number(pose_gap or 0, 0, np.inf, "pose_gap")
+        self._inputs = inputs = Inputs(scene, listed(detections), poses)
+        self._spool, self._pose_gap, self._drop_repeats = Spool(), pose_gap, drop_repeats
+        self._moves = np.zeros(len(scene.sensors), bool)
+        self._earliest_offset = 0.0
+        for file in range(len(inputs.paths)):
+            self._store(inputs.read(file))
+        self._grid = self._lay_grid()
+        self._cadences = survey(inputs, self._grid, (parts for parts, _ in self._batches()))
+        self._in_step = np.array([cadence.kind == SCAN for cadence in self._cadences])
+        self._checked = self._grouping(Place(", ".join(inputs.names[: inputs.poses_file])).warn)
+        self._length, self._repeats_said = 0, False
+        for found in self._grouped(self._checked):
+            self._length = found[-1].number + 1
+
+    @property
+    def inferred(self) -> dict[str, str]:
+        """In words, how each sensor without a `period` is taken to look, if not once a scan."""
+        return self._checked.inferred
 
     def __len__(self) -> int:
         return self._length
 
     def __iter__(self) -> Iterator[RecordedScan]:
         """Every scan, those without rows too."""
-        following = 0
-        for scan in self.occupied():
-            yield from map(self.blank, range(following, scan.number))
-            yield scan
-            following = scan.number + 1
+        return with_blanks(self.occupied(), self.blank)
 
     def __enter__(self) -> Self:
         return self
@@ -96,135 +100,105 @@ class Recording:
         self._spool.close()
 
     def blank(self, number: int) -> RecordedScan:
-        """A scan without rows: fixed sensors saw nothing, and moving ones did not look."""
-        return RecordedScan(number, self._grid.time(number), self._nothing)
+        """A scan that `occupied` passes over: only fixed sensors that look in every scan did."""
+        return self._assembly().blank(self._checked.blank(number))
 
     def occupied(self) -> Iterator[RecordedScan]:
-        """The scans that have a row in either file. A gap between them costs nothing."""
-        for detections, poses in self._batches():
-            groups = [*self._pose_groups(poses), *self._detection_groups(detections)]
-            groups.sort(key=itemgetter(0))
-            for number, members in groupby(groups, itemgetter(0)):
-                parts: dict[str, list[Any]] = {"measurements": list(self._nothing)}
-                for _, sensor, fields in members:
-                    for name, value in fields.items():
-                        if name not in parts:
-                            parts[name] = [None] * len(self._sensors)
-                        parts[name][sensor] = value
-                arguments = {name: tuple(values) for name, values in parts.items()}
-                if "poses" in parts:
-                    arguments["poses"] = tuple(
-                        None if pose is None else unpack_pose(pose) for pose in parts["poses"]
-                    )
-                yield RecordedScan(number, self._grid.time(number), **arguments)
+        """The scans with a row, or a look of a sensor on its own clock. A gap costs nothing."""
+        assembly = self._assembly()
+        for found in self._grouped(self._grouping(lambda _: None)):
+            yield from assembly.scans(found, self._in_step)
+        if not self._repeats_said:
+            self._repeats_said = True
+            self._inputs.warn_of_repeats(assembly)
 
-    def _pose_groups(self, poses: Batch | None) -> Iterator[tuple[int, int, dict[str, Any]]]:
-        if poses is None:
-            return
-        values, distance = poses.rows["pose"], np.abs(lateness(self._grid, poses.rows["time"]))
-        for number, sensor, start, end in self._runs(poses):
-            nearest = start if end == start + 1 else start + distance[start:end].argmin()
-            nothing = np.empty((0, self._sensors[sensor].size))
-            yield number, sensor, {"poses": values[nearest], "measurements": nothing}
+    def _assembly(self) -> Assembly:
+        return Assembly(self._inputs.sensors, self._inputs.period, self._drop_repeats)
 
-    def _detection_groups(self, found: Batch | None) -> Iterator[tuple[int, int, dict[str, Any]]]:
-        if found is None:
-            return
-        order, places = _by_value(found)
-        columns = {
-            name: found.rows[name].take(order, axis=0) for name in found.rows.dtype.names or ()
-        }
-        kinds = columns["kind"].tolist()
-        for number, sensor, start, end in self._runs(found):
-            if kinds[start] == DID_NOT_LOOK:
-                yield number, sensor, {"measurements": None}
-                continue
-            while start < end and kinds[start] != DETECTION:
-                start += 1
-            size = self._sensors[sensor].size
-            fields = {
-                "measurements": columns["values"][start:end, :size],
-                "places": places[start:end],
-            }
-            if "association" in columns:
-                fields["association"] = columns["association"][start:end]
-            if "offset" in columns:
-                fields["offsets"] = columns["offset"][start:end]
-            if "noise" in columns:
-                own = columns["noise"][start:end, :size, :size]
-                if not (absent := np.isnan(own)).all():
-                    fields["noise"] = np.where(absent, self._sensors[sensor].noise, own)
-            yield number, sensor, fields
+    def _grouping(self, warn: Callable[[str], None]) -> Grouping:
+        grouping = Grouping(self._grid, self._pose_gap, warn)
+        for member in zip(self._inputs.sensors, self._cadences, self._moves.tolist(), strict=True):
+            grouping.join(*member)
+        return grouping
 
-    def _runs(self, batch: Batch) -> Iterator[tuple[int, int, int, int]]:
-        """The scan, the sensor, and the first and past-the-last row of each run of equal keys."""
-        starts = np.flatnonzero(np.diff(batch.keys, prepend=-1))
-        numbers, sensors = np.divmod(batch.keys[starts], len(self._sensors))
-        bounds = [*starts.tolist(), len(batch.keys)]
-        return zip(numbers.tolist(), sensors.tolist(), bounds, bounds[1:], strict=False)
+    def _grouped(self, grouping: Grouping) -> Iterator[list[Grouped]]:
+        inputs = self._inputs
+        with inputs.blaming_rows():
+            for detections, poses in self._batches():
+                if poses is not None:
+                    if grouping is self._checked:
+                        inputs.require_one_pose(poses)
+                    inputs.add_poses(grouping, poses)
+                if detections:
+                    matrix, owners = self._in_runs(detections)
+                    for stamp in inputs.stamps(matrix, owners, self._grid, self._in_step):
+                        grouping.add(stamp)
+                now = max(rows["time"].max() for rows in detections or [poses])
+                if found := list(grouping.until(float(now) + self._earliest_offset)):
+                    yield found
+            if found := list(grouping.finish()):
+                yield found
 
-    def _batches(self) -> Iterator[tuple[Batch | None, Batch | None]]:
+    def _in_runs(self, parts: list[Rows]) -> tuple[Floats, Ints]:
+        matrix, owners = self._inputs.matrix(parts)
+        scans = nearest_scans(self._grid, matrix[:, TIME])
+        if len(matrix) > limits.MEASUREMENTS:
+            numbers, counts = np.unique(scans, return_counts=True)
+            fullest = numbers[counts.argmax()]
+            self._inputs.require_room(
+                [rows[nearest_scans(self._grid, rows["time"]) == fullest] for rows in parts]
+            )
+        order = np.lexsort((matrix[:, TIME], matrix[:, KIND], owners, scans))
+        return matrix[order], owners[order]
+
+    def _batches(self) -> Iterator[tuple[list[Rows], Rows | None]]:
         """The detections and the poses of some whole scans at a time."""
         scan_of = partial(nearest_scans, self._grid)
-        for parts in self._spool.in_order(scan_of, self._checks.require_room):
+        for parts in self._spool.in_order(scan_of, self._inputs.require_room):
             detections = [rows for rows in parts if rows[0]["kind"] != POSE]
             poses = [rows for rows in parts if rows[0]["kind"] == POSE]
-            yield self._sorted(detections), self._sorted(poses)
+            yield detections, np.concatenate(poses) if poses else None
 
-    def _sorted(self, parts: Sequence[Rows]) -> Batch | None:
-        if not parts:
-            return None
-        rows = np.concatenate(parts)
-        keys = nearest_scans(self._grid, rows["time"]) * len(self._sensors) + rows["sensor"]
-        order = np.lexsort((rows["line"], rows["kind"], keys))
-        return Batch(rows.take(order), keys[order])
-
-    def _store_detections(self, path: FilePath) -> None:
+    def _store(self, blocks: Iterable[Rows]) -> None:
         simultaneous: list[Rows] = []  # a scan past the limit is refused without reading on
-        for rows in read_detections(path, self._sensors):
+        for rows in blocks:
             self._spool.add(rows)
+            if rows[0]["kind"] == POSE:
+                self._moves[rows["sensor"]] = True
+            elif "offset" in (rows.dtype.names or ()):
+                self._earliest_offset = float(
+                    np.fmin.reduce(rows["offset"], initial=self._earliest_offset)
+                )
             if simultaneous and (rows["time"] != simultaneous[0][0]["time"]).any():
                 simultaneous = []
             if (rows["time"] == rows[0]["time"]).all():
                 simultaneous.append(rows)
-                self._checks.require_room(simultaneous)
+                self._inputs.require_room(simultaneous)
 
-    def _lay_grid(self, period: float) -> tuple[Grid, int]:
-        blocks = self._spool.blocks
+    def _lay_grid(self) -> Grid:
+        blocks, inputs = self._spool.blocks, self._inputs
         if not blocks:
-            Place(self._checks.detections_file).warn("it has a header and no rows")
-            return SteadyGrid(Decimal(0), Decimal(repr(period))), 0
-        first = min((block.ends[0] for block in blocks), key=itemgetter("time"))
-        last = max((block.ends[1] for block in blocks), key=itemgetter("time"))
-        earliest, latest = float(first["time"]), float(last["time"])
-        if (latest - earliest) / period >= SCANS:
-            start = self._checks.place(first, "time")
-            raise self._checks.place(last, "time").error(
-                f"the time {latest} is {(latest - earliest) / period:.3g} scans of {period:g} s "
-                f"after the earliest, {earliest} ({start.file}, line {start.line}), which is past "
-                f"the limit of {SCANS:,} scans; check both times, their unit and the scene's period"
-            )
-        if np.spacing(max(-earliest, latest)) > period / 100:
-            raise self._checks.place(last, "time").error(
-                f"the time {latest:g} is too large to tell scans of {period:g} s apart; give the "
-                "unit in the title if it is not seconds, as in 'time (ns)'"
-            )
+            return steady_grid(inputs.period)
+        inputs.require_span(
+            min((block.ends[0] for block in blocks), key=itemgetter("time")),
+            max((block.ends[1] for block in blocks), key=itemgetter("time")),
+        )
         # Detections lay the grid. Poses, which may come at any rate, do so only if there are none.
-        leading = [block for block in blocks if block.ends.dtype == blocks[0].ends.dtype]
-        place = attrs.evolve(self._checks.place(blocks[0].ends[0], "time"), line=None)
-        grid = fit_grid(lambda: map(self._spool.load, leading), period, place)
-        begin, end = nearest_scans(grid, np.array([earliest, latest])).tolist()
-        return grid.renumbered(begin), end - begin + 1
+        leading = [block for block in blocks if block.ends[0]["kind"] != POSE] or blocks
+
+        def stated() -> Iterator[tuple[Floats, Ints]]:
+            for rows in map(self._spool.load, leading):
+                yield rows["time"] + inputs.clocks[rows["sensor"]], rows["sensor"]
+
+        place = Place(inputs.place(leading[0].ends[0]).file, column="time")
+        return fit_grid(stated, inputs.period, inputs.sensors, place)
 
 
-def _by_value(batch: Batch) -> tuple[Ints, Ints]:
-    """The order that sorts each sensor's rows of each scan, and each one's place before it."""
-    rows, count = batch.rows, len(batch.rows)
-    begins = (np.diff(batch.keys, prepend=-1) != 0) | (np.diff(rows["kind"], prepend=-1) != 0)
-    starts = np.maximum.accumulate(np.arange(count) * begins)
-    shared = record_type().names or ()
-    contents = [
-        rows[name].reshape(count, -1) for name in rows.dtype.names or () if name not in shared
-    ]
-    order = np.lexsort((*np.hstack(contents).T[::-1], starts))
-    return order, order - starts + 1
+def with_blanks(
+    occupied: Iterable[RecordedScan], blank: Callable[[int], RecordedScan]
+) -> Iterator[RecordedScan]:
+    following = 0
+    for scan in occupied:
+        yield from map(blank, range(following, scan.number))
+        yield scan
+        following = scan.number + 1

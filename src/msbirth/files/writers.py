@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msbirth._base.checks import Floats
+from msbirth._base.checks import Floats, Ints
 from msbirth._base.errors import InputError
 from msbirth._base.state import position_entries
 from msbirth._pipeline.births import Births
@@ -51,20 +51,22 @@ def detections_writer(
 
 
 @contextmanager
-def births_writer(path: FilePath, scene: Scene) -> Iterator[Callable[[RecordedScan, Births], None]]:
-    """`write(scan, born)`. Each tuple is written as places in the file that the scan came from."""
+def births_writer(
+    path: FilePath, scene: Scene, *, lines: bool = False
+) -> Iterator[Callable[[RecordedScan, Births], None]]:
+    """`write(scan, born)`. Each tuple is written as places in the files that the scan came from.
+
+    With `lines`, a last column gives the line of each of its detections too.
+    """
+    names = [sensor.name for sensor in scene.sensors]
     titles, order = _state_columns(scene)
     header = ["time", "existence", *titles, *(f"{title}_std" for title in titles)]
-    header += [f"j_{sensor.name}" for sensor in scene.sensors]
+    header += [f"j_{name}" for name in names] + ["lines"] * lines
 
     def write(scan: RecordedScan, born: Births) -> None:
         spreads = np.sqrt(born.covariances[:, order, order])
         numbers = np.column_stack([born.existence, born.means[:, order], spreads])
-        tuples = np.array(born.tuples)
-        for sensor, places in enumerate(scan.places or ()):
-            if places is not None:
-                tuples[:, sensor] = np.append(0, places)[tuples[:, sensor]]
-        pairs = zip(numbers.tolist(), tuples.tolist(), strict=True)
+        pairs = zip(numbers.tolist(), _members(scan, born.tuples, names, lines), strict=True)
         write_rows([float(scan.time), *row, *entries] for row, entries in pairs)
 
     with _plain_writer(path, header) as write_rows:
@@ -102,6 +104,29 @@ def _plain_writer(path: FilePath, header: Sequence[str]) -> Iterator[WriteRows]:
         writer = csv.writer(codecs.getwriter("utf-8")(stream), lineterminator="\n")
         writer.writerow(map(as_text, header))
         yield writer.writerows
+
+
+def _members(scan: RecordedScan, tuples: Ints, names: list[str], lines: bool) -> list[list[str]]:
+    """The cells that name each tuple's detections."""
+    if len(scan.looks) == tuples.shape[1]:
+        owners, rows = [names.index(look.sensor) for look in scan.looks], scan.rows
+    else:  # the birth step was given one array a sensor
+        owners, places = list(range(len(names))), scan.places or [None] * len(names)
+        counts = tuples.max(axis=0, initial=0)
+        rows = tuple(
+            np.outer(np.arange(1, count + 1) if own is None else own, [1, 0, 0])
+            for own, count in zip(places, counts, strict=True)
+        )
+    cells = []
+    for entries in tuples.tolist():
+        chosen, sources = [""] * len(names), []
+        for owner, own, entry in zip(owners, rows, entries, strict=True):
+            if entry:
+                place, file, line = own[entry - 1].tolist()
+                chosen[owner] += f" {place}"
+                sources.append(f"{line}@{file + 1}" if file else str(line))
+        cells.append([each[1:] or "0" for each in chosen] + [" ".join(sources)] * lines)
+    return cells
 
 
 def _cell(value: object) -> object:

@@ -21,6 +21,7 @@ IMPLAUSIBLE = math.log(1e6)  # so many expected false alarms fail to come once i
 
 _ENOUGH_GAPS = 8  # for a rhythm with jitter; an exact one shows in two
 _LARGEST_JITTER = 0.46  # of a scan
+_SLOWEST_TURN = 20  # scans; bearings that go round more slowly are a target's own
 _ROWS_OF_A_FRAME = 1.5  # on average, where a time is a look's and not a plot's
 _LOGGING = 0.005  # seconds that a logger may take from one row of a look to the next
 _GATE = 4.2  # deviations between two measurements of one target
@@ -72,6 +73,15 @@ class Sample:
         return bool(np.isnan(self.values[:, 0]).any())
 
 
+def own_sample(times: Floats, offsets: Floats, values: Floats) -> Sample:
+    """Of rows in any order. Offsets count only where they set the rows of one time apart."""
+    own = times + offsets
+    parted = len(np.unique(own)) > len(np.unique(times))
+    own = own if parted else times
+    order = np.lexsort((*values.T[::-1], own))
+    return Sample(own[order], values[order], parted)
+
+
 def false_alarms(sensor: Sensor) -> float:
     """The number expected in a look, or 0 where the clutter does not say."""
     return float(getattr(sensor.clutter, "rate", 0.0))
@@ -91,20 +101,24 @@ def inferred_cadence(sensor: Sensor, sample: Sample, grid: Grid) -> Cadence | No
     fills = not sample.states_empty_looks
     if np.diff(nearest_scans(grid, sample.stamps)).all():
         return _at_most_once_a_scan(sensor, sample, sample.stamps, STAMP, grid)
-    if turn := turning_period(sensor, sample):
+    jitters = _jitters_about_scans(sample.stamps, grid)
+    turn = turning_period(sensor, sample)
+    if turn and not (jitters and turn > _SLOWEST_TURN * grid.period):
         by_hand = sample.names_scans and abs(turn / grid.period - 1) < 0.1
         return Cadence(SCAN) if by_hand else Cadence(SWEEP, turn, fills=True)
-    rhythm, repeats = _rhythm(sample.stamps), repeats_targets(sensor, sample, grid.period)
-    if repeats:
+    rhythm = _rhythm(sample.stamps)
+    # Lone rows at random about each scan's time are one look, even if their targets are close.
+    may_be_looks = not jitters or sample.is_framed or _is_evenly_spaced(sample.stamps, grid)
+    if may_be_looks and repeats_targets(sensor, sample, grid.period):
         return Cadence(STAMP, rhythm, fills and rhythm is not None)
     if (bunches := _bunches(sample.stamps)) is not None:
         if np.diff(nearest_scans(grid, bunches)).all():
             found = _at_most_once_a_scan(sensor, sample, bunches, SWEEP, grid)
-            if found.period or _jitters_about_scans(sample.stamps, grid):
+            if found.period or jitters:
                 return found if found.period else Cadence(SCAN)
         if period := _rhythm(bunches):
             return Cadence(SWEEP, period, fills)
-    if _jitters_about_scans(sample.stamps, grid):
+    if jitters:
         return Cadence(SCAN)
     if rhythm and np.median(np.diff(sample.stamps)) < 3.5 * rhythm:
         return Cadence(STAMP, rhythm, fills)
@@ -172,6 +186,12 @@ def _jitters_about_scans(stamps: Floats, grid: Grid) -> bool:
     return bool(np.abs(off).max() <= _LARGEST_JITTER and agreement > 0.1)
 
 
+def _is_evenly_spaced(stamps: Floats, grid: Grid) -> bool:
+    """Whether the times within a scan follow each other at about one gap."""
+    gaps = np.diff(stamps)[np.diff(nearest_scans(grid, stamps)) == 0]
+    return bool(np.median(np.abs(gaps - np.median(gaps))) < 0.2 * np.median(gaps))
+
+
 def repeats_targets(sensor: Sensor, sample: Sample, within: float) -> bool:
     """Whether times close together see the same targets. One look sees each only once."""
     gaps = np.diff(sample.stamps)
@@ -184,7 +204,7 @@ def repeats_targets(sensor: Sensor, sample: Sample, within: float) -> bool:
         before, after = (sample.values[start:end] for start, end in pairwise(bounds[at : at + 3]))
         near = np.abs(sensor.residuals(after[:_ROWS, None], before)) < _GATE * reach
         rows += len(near)
-        matches += near.all(axis=2).any(axis=1).sum()
+        matches += np.count_nonzero(np.any(near.all(axis=2), axis=1))
         chance += len(near) * min(share * len(before), 1)
     return bool(matches > 0.15 * rows + 2 * chance and matches >= min(rows, 3))
 

@@ -74,7 +74,8 @@ def phases(grid: Grid, times: Floats) -> Floats:
     return np.asarray(position - np.floor(position + _HALF))
 
 
-def offsets_from(scan_time: float, times: Any, period: float) -> Floats:
+def offsets_from(scan_time: Any, times: Any, period: float) -> Floats:
     """`times - scan_time`, and exactly 0 where only rounding sets them apart."""
     offsets = np.asarray(times - scan_time)
-    return np.where(np.abs(offsets) > 4 * math.ulp(scan_time) + 1e-9 * period, offsets, 0.0)
+    rounding = 4 * np.spacing(np.abs(scan_time)) + 1e-9 * period
+    return np.where(np.abs(offsets) > rounding, offsets, 0.0)

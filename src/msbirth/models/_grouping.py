@@ -25,6 +25,7 @@ from msbirth.models._pose_log import PoseLog
 from msbirth.models.sensor import Sensor
 
 POSE_GAP = 10.0  # seconds, or two scans if that is longer
+_DROPOUTS_TOLD = 5
 
 
 class Found(NamedTuple):
@@ -84,6 +85,11 @@ class Grouping:
     @property
     def cadences(self) -> list[Cadence]:
         return [each.lane.cadence if each.lane else Cadence(SCAN) for each in self._members]
+
+    @property
+    def inferred(self) -> dict[str, str]:
+        own = (each for each in self._members if each.sensor.period is None)
+        return {each.sensor.name: str(each.lane.cadence) for each in own if each.lane}
 
     def join(self, sensor: Sensor, cadence: Cadence | None = None, moves: bool = False) -> None:
         """Add a sensor. Without a `cadence` it is learned from the rows as they come."""
@@ -246,10 +252,13 @@ class Grouping:
             self.dropouts[-1] = before, after
             return
         self.dropouts.append((before, after))
-        self._warn(
-            f"no sensor has a row between the times {start:.15g} and {time:.15g}, where the "
-            f"clutter rates expect {expected:,.0f}; this dropout is not counted as misses"
-        )
+        if len(self.dropouts) <= _DROPOUTS_TOLD:
+            self._warn(
+                f"no sensor has a row between the times {start:.15g} and {time:.15g}, where the "
+                f"clutter rates expect {expected:,.0f}; this dropout is not counted as misses"
+                + ", nor are any later ones"
+                * (len(self.dropouts) == _DROPOUTS_TOLD)
+            )
 
     def _in_dropout(self, scan: int) -> bool:
         at = bisect_right(self.dropouts, scan - 1, key=itemgetter(0))

@@ -62,7 +62,8 @@ def _decomposed(projection: Floats, is_upright: bool) -> tuple[Floats, Floats, F
     # P and -P give the same pixels, and differ in which side is ahead. Where objects stand
     # upright in the image, that tells even if the world's axes are mirrored.
     is_ahead = turn[1, 2] < 0 if is_upright and abs(turn[1, 2]) > 0.1 else np.linalg.det(turn) > 0
-    return matrix, turn if is_ahead else -turn, -np.linalg.solve(block, projection[:, 3])
+    centre = np.asarray(-np.linalg.solve(block, projection[:, 3]), np.float64)
+    return matrix, turn if is_ahead else -turn, centre
 
 
 def _checked_intrinsics(matrix: Floats) -> Floats:

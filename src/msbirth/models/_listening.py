@@ -1,10 +1,8 @@
 """Learning a sensor's cadence from rows as they come, where they cannot be read ahead."""
 
-from operator import attrgetter
-
 import numpy as np
 
-from msbirth.models._cadence import SCAN, Cadence, Sample, cadence_of
+from msbirth.models._cadence import SCAN, Cadence, Sample, cadence_of, own_sample
 from msbirth.models._grid import Grid, nearest_scans
 from msbirth.models._lanes import Stamp
 from msbirth.models.sensor import Sensor
@@ -53,10 +51,8 @@ class Listening:
 
 
 def sample_of(sensor: Sensor, stamps: list[Stamp]) -> Sample:
-    stamps, nothing = sorted(stamps, key=attrgetter("time")), np.full((1, sensor.size), np.nan)
+    nothing = np.full((1, sensor.size), np.nan)
     values = [stamp.values if len(stamp.values) else nothing for stamp in stamps]
-    own = [stamp.time + stamp.offset for stamp in stamps]
-    times = np.repeat(np.array(own), np.array([len(each) for each in values], np.int64))
-    order = np.argsort(times, kind="stable")
-    named = any(stamp.offset for stamp in stamps)
-    return Sample(times[order], np.concatenate([nothing[:0], *values])[order], named)
+    clocks = np.array([(stamp.time, stamp.offset) for stamp in stamps]).reshape(-1, 2)
+    times, offsets = np.repeat(clocks, np.array(list(map(len, values)), np.int64), axis=0).T
+    return own_sample(times, offsets, np.concatenate([nothing[:0], *values]))

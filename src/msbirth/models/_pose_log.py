@@ -1,6 +1,6 @@
 """A moving sensor's poses over time, and its pose between two of them.
 
-A pose is kept as one row of numbers, laid out as `FIELDS`, with NaN for what it leaves out.
+A pose is kept as one row of numbers, which begins with `FIELDS`, with NaN for what it leaves out.
 """
 
 import math
@@ -11,21 +11,39 @@ import numpy as np
 from msbirth._base.checks import Floats
 from msbirth.models.pose import Pose
 
-FIELDS = ("x", "y", "z", "heading", "vx", "vy", "vz")
-_ANGLES = slice(3, 4)
+FIELDS = ("x", "y", "z", "heading", "pitch", "roll", "vx", "vy", "vz")
+"""The nine entries of the horizon follow them."""
+WIDTH = len(FIELDS) + 9
+_ANGLES, _VELOCITY, _HORIZON = slice(3, 6), slice(6, 9), slice(9, WIDTH)
 
 
 def packed(pose: Pose) -> Floats:
-    row, space = np.full(len(FIELDS), np.nan), len(pose.position)
-    row[:space], row[_ANGLES] = pose.position, pose.heading
+    row, space = np.full(WIDTH, np.nan), len(pose.position)
+    row[:space], row[_ANGLES] = (
+        pose.position,
+        np.array([pose.heading, pose.pitch, pose.roll], float),
+    )
     if pose.velocity is not None:
-        row[_ANGLES.stop :][:space] = pose.velocity
+        row[_VELOCITY][:space] = pose.velocity
+    if pose.horizon is not None:
+        row[_HORIZON] = pose.horizon.ravel()
     return row
 
 
 def unpacked(row: Floats) -> Pose:
-    space, velocity = 2 if math.isnan(row[2]) else 3, row[_ANGLES.stop :]
-    return Pose(row[:space], row[3], None if math.isnan(velocity[0]) else velocity[:space])
+    z, heading, pitch, roll, vx, _, _, turned = row[2:10].tolist()
+    space, horizon = 2 if math.isnan(z) else 3, None
+    if not math.isnan(turned):  # between two poses it is no longer quite a rotation
+        left, _, right = np.linalg.svd(row[_HORIZON].reshape(3, 3))
+        horizon = left @ right
+    return Pose(
+        row[:space],
+        heading,
+        None if math.isnan(vx) else row[_VELOCITY][:space],
+        pitch=None if math.isnan(pitch) else pitch,
+        roll=None if math.isnan(roll) else roll,
+        horizon=horizon,
+    )
 
 
 class PoseLog:

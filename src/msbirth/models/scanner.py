@@ -98,8 +98,7 @@ class Scanner:
     @property
     def inferred(self) -> dict[str, str]:
         """In words, how each sensor without a `period` is taken to look, if not once a scan."""
-        pairs = zip(self._sensors, self._grouping.cadences, strict=True)
-        return {s.name: str(c) for s, c in pairs if s.period is None and c.kind != cadence.SCAN}
+        return self._grouping.inferred
 
     def add(
         self,
