@@ -8,6 +8,7 @@ import numpy as np
 from msbirth._base.checks import Ints, between
 from msbirth._base.errors import InputError
 from msbirth.evaluators.protocol import Evaluator
+from msbirth.samplers.promises import Finds
 from msbirth.samplers.protocol import Sample
 from msbirth.samplers.space import TupleSpace, kept_counts, restriction_of
 
@@ -15,6 +16,8 @@ from msbirth.samplers.space import TupleSpace, kept_counts, restriction_of
 @attrs.frozen
 class Exhaustive:
     """Lists all tuples, so that existence is exact. For small scans, and to check the others."""
+
+    promise = Finds(mass=1, existence=1)
 
     limit: int = attrs.field(default=1_000_000, validator=between(1, 1e8, whole=True))
     """A scan with more tuples than this, after filtering measurements, is refused at once."""

@@ -19,6 +19,7 @@ from msbirth.evaluators.gaussian import Gaussian
 from msbirth.evaluators.protocol import Evaluator
 from msbirth.models.scan import checked_tuples
 from msbirth.samplers._gibbs_linear import linear_conditional, run_linear_chains
+from msbirth.samplers.promises import Invariant
 from msbirth.samplers.protocol import Sample
 from msbirth.samplers.space import Restriction, TupleSpace, kept_counts, may_join, restriction_of
 
@@ -38,6 +39,10 @@ class Gibbs:
 
     def __attrs_post_init__(self) -> None:
         self._require_few_steps(sensors=1)
+
+    @property
+    def promise(self) -> Invariant:
+        return Invariant(_sweep)
 
     def sample(self, space: TupleSpace, evaluator: Evaluator, /) -> Sample:
         return Sample(self.visits(space, evaluator).reshape(self.chains * self.sweeps, -1))
@@ -91,10 +96,21 @@ def _is_closed_form(space: TupleSpace, evaluator: Evaluator) -> bool:
     return type(bare) is Gaussian and not bare.refusal(space.scan)
 
 
+def _sweep(
+    space: TupleSpace, evaluator: Evaluator, states: Ints, generator: np.random.Generator
+) -> Ints:
+    """Each of `states` after one sweep, by the same code as the chains."""
+    visits = checked_tuples(space.scan, states)[:, None].copy()
+    orders = generator.random(visits[:, 0].shape).argsort(axis=1)
+    _run_chains(space, evaluator, orders, generator.random(visits.shape), visits)
+    return visits[:, 0]
+
+
 def _run_chains(
     space: TupleSpace, evaluator: Evaluator, orders: Ints, uniforms: Floats, visits: Ints
 ) -> None:
-    states = np.zeros_like(orders)
+    """Each chain starts from what `visits` holds for its first sweep."""
+    states = visits[:, 0].copy()
     for sweep in range(visits.shape[1]):
         for step, sensors in enumerate(np.ascontiguousarray(orders.T)):
             tuples, cumulative, ends = _conditionals(space, evaluator, states, sensors)
