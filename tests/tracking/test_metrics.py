@@ -3,11 +3,12 @@ import runpy
 from datetime import datetime
 from itertools import permutations
 
+import attrs
 import numpy as np
 import pytest
 
 from msbirth import InputError
-from msbirth.tracking import gospa, ospa, ospa2
+from msbirth.tracking import gospa, mot_scores, ospa, ospa2
 
 
 def random_sets(seed):
@@ -105,3 +106,25 @@ def test_against_the_shared_scorer(shared, tmp_path):
 def test_bad_input_is_named(call, cause):
     with pytest.raises(InputError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_mota_and_idf1_are_those_of_py_motmetrics(seed):
+    motmetrics = pytest.importorskip("motmetrics")
+    generator, reference = np.random.default_rng(seed), motmetrics.MOTAccumulator(auto_id=True)
+    places, names, tracks, truth = generator.uniform(0, 4, (7, 2)), np.arange(7), [], []
+    for _ in range(40):
+        places = places + generator.normal(0, 0.3, (7, 2))
+        names = np.where(generator.random(7) < 0.05, generator.permutation(names) + 7, names)
+        seen = places + generator.normal(0, 0.5, (7, 2))
+        truth.append({n: places[n] for n in range(6) if generator.random() < 0.9})
+        tracks.append({int(names[n]): seen[n] for n in range(7) if generator.random() < 0.8})
+        targets, found = (np.reshape(list(each[-1].values()), (-1, 2)) for each in (truth, tracks))
+        apart = np.linalg.norm(targets[:, None] - found, axis=2)
+        reference.update(list(truth[-1]), list(tracks[-1]), np.where(apart <= 1, apart, np.nan))
+    wanted = motmetrics.metrics.create().compute(
+        reference, metrics=["mota", "idf1", "num_switches"]
+    )
+    assert attrs.astuple(mot_scores(tracks, truth, radius=1)) == pytest.approx(
+        wanted.iloc[0].tolist()
+    )

@@ -1,4 +1,6 @@
 from ._flaws import Flaws as Flaws
+from ._identities import MOTScores as MOTScores
+from ._identities import mot_scores as mot_scores
 from ._metrics import GOSPA as GOSPA
 from ._metrics import gospa as gospa
 from ._metrics import ospa as ospa

@@ -104,13 +104,18 @@ def _points(given: Positions | ArrayLike, what: str) -> Floats:
 def _distances(
     estimates: Positions | ArrayLike, truth: Positions | ArrayLike, cutoff: float
 ) -> Floats:
-    """From each estimate to each target, in cutoffs and at most 1."""
+    """In cutoffs, and at most 1."""
+    return np.minimum(distances_between(estimates, truth) / cutoff, 1.0)
+
+
+def distances_between(estimates: Positions | ArrayLike, truth: Positions | ArrayLike) -> Floats:
+    """From each estimate to each target."""
     first, second = _points(estimates, "estimates"), _points(truth, "truth")
     if not len(first) or not len(second):
         return np.zeros((len(first), len(second)))
     if first.shape[1] != second.shape[1]:
         raise InputError(f"estimates have {first.shape[1]} axes, but truth has {second.shape[1]}")
-    return np.minimum(cdist(first, second) / cutoff, 1.0)
+    return np.asarray(cdist(first, second), np.float64)
 
 
 def _mean_cost(distances: Floats, order: float) -> float:
