@@ -1,5 +1,7 @@
 """A broken or ambiguous table is refused with its file, line, column and cause."""
 
+import gzip
+
 import pytest
 
 import msbirth
@@ -31,6 +33,12 @@ BROKEN = {
     "no column": ("time,sensor,bearing\n0,a,1\n", "line 1: there is no column 'range', which"),
     "no time column": ("sensor,bearing,range\na,1,2\n", "line 1: there is no column 'time'"),
     "twice": (EXTRA("Range", 3), "line 1, column 'Range': columns 4 and 5 both give 'range'"),
+    "another header": (
+        GOOD + "time,sensor,range,bearing\n",
+        "line 3: 'time,sensor,range,bearing' is a second",
+    ),
+    "no sensor column": ("time,bearing,range\n0,1,2\n", "and the file is not named after a sensor"),
+    "cut gzip": (gzip.compress(GOOD.encode())[:-9], "it is gzip, but cut short"),
     "no header": ("0,a,1,2\n", "line 1: found no header"),
     "data above": ("0,a,1,2\n" + GOOD, "line 1: '0,a,1,2' looks like data"),
     "empty": ("\n", "it is empty"),

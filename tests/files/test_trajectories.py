@@ -1,10 +1,12 @@
 """Tracks and truth."""
 
+import numpy as np
 import pytest
 
 import msbirth
 from files.helpers import written
 from msbirth import files
+from msbirth.tracking import ospa
 
 
 def plain(trajectories):
@@ -53,10 +55,38 @@ def test_a_period_joins_single_positions(tmp_path):
         assert pair(tmp_path, [5], [5.1]) == [[5], [5.1]]
 
 
-def test_irregular_or_denser_times_stay_apart(tmp_path):
+def test_equal_irregular_times_are_all_kept(tmp_path):
     irregular = [0, 1, 1.1, 2, 3]
     assert pair(tmp_path, irregular, irregular) == [irregular, irregular]
-    assert pair(tmp_path, [0, 1], [0, 0.25, 0.5, 0.75, 1]) == [[0, 1], [0, 0.25, 0.5, 0.75, 1]]
+
+
+def mean_ospa(folder, track_times, truth_times):
+    """Of a perfect track, where it is reported."""
+    paths = (
+        written(folder / key, f"time,{key},x,y\n" + "".join(f"{t},1,{30 * t},5\n" for t in times))
+        for key, times in (("track", track_times), ("id", truth_times))
+    )
+    tracks, truth = files.read_tracks_and_truth(*paths)
+    times = {*tracks, *truth}
+    return np.mean([ospa(tracks.get(t, {}), truth.get(t, {}), cutoff=100) for t in times])
+
+
+RATES = [(1, 0.1, 0), (0.1, 0.5, 0), (1, 1, 0.3), (0.4, 1, 0.13), (1, 0.3, 0.07), (1, 1, 0)]
+
+
+@pytest.mark.parametrize(("track_step", "truth_step", "phase"), RATES)
+def test_a_perfect_track_scores_0_at_any_rate(tmp_path, track_step, truth_step, phase):
+    tracks, truth = (np.arange(0, 60.01, step).round(6) for step in (track_step, truth_step))
+    assert mean_ospa(tmp_path, tracks, truth + phase) < 1e-6
+
+
+@pytest.mark.parametrize(("track_step", "truth_step", "phase"), RATES)
+@pytest.mark.parametrize("silent", [(0, 30), (15, 45), (30, 61)])
+def test_a_silence_of_either_file_is_paid_for(tmp_path, track_step, truth_step, phase, silent):
+    tracks, truth = (np.arange(0, 60.01, step).round(6) for step in (track_step, truth_step))
+    halves = [times[(times < silent[0]) | (times >= silent[1])] for times in (tracks, truth)]
+    assert mean_ospa(tmp_path, halves[0], truth + phase) == pytest.approx(50, abs=2.5)
+    assert mean_ospa(tmp_path, tracks, halves[1] + phase) == pytest.approx(50, abs=2.5)
 
 
 def test_tracks_and_truth_have_the_same_axes(tmp_path):

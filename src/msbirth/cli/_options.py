@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from msbirth import Scene
     from msbirth.files import Recording
+    from msbirth.files._stream import Stream
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -54,6 +55,38 @@ def recording(command: Command) -> Command:
     return scene(detections(poses(gap(command))))
 
 
+def lateness(command: Command) -> Command:
+    """[--lateness SECONDS], which `arriving` takes."""
+    text = "For live input: how long after a later row a row may still arrive.  [default: 0]"
+    option = click.option("--lateness", type=click.FloatRange(min=0), metavar="SECONDS", help=text)
+    return option(command)
+
+
+@contextmanager
+def arriving(
+    scene: "Scene",
+    detections: Sequence[Path],
+    poses: Path | None,
+    pose_gap: float | None,
+    lateness: float | None,
+) -> Iterator[tuple["Recording | Stream", int | None]]:
+    """The recording and its number of scans, which is None if the input is live."""
+    from msbirth.files._sources import Feed, is_pipe
+    from msbirth.files._stream import Stream
+
+    given = [*detections, *([poses] if poses else [])]
+    paths: list[Any] = [Feed(path) if is_pipe(path) else path for path in given]
+    feeds = [path for path in paths if isinstance(path, Feed)]
+    inputs = paths[: len(detections)], paths[-1] if poses else None
+    if any(lateness is not None or (str(feed) == "-" and feed.goes_on()) for feed in feeds):
+        for feed in feeds:
+            feed.is_live = True
+        yield Stream(scene, *inputs, pose_gap, lateness or 0.0, _say_inferred), None
+        return
+    with opened(scene, *inputs, pose_gap) as scans:
+        yield scans, len(scans)
+
+
 @contextmanager
 def opened(
     scene: "Scene", detections: Sequence[Path], poses: Path | None, pose_gap: float | None
@@ -63,8 +96,12 @@ def opened(
 
     with files.read_scans(scene, detections, poses, pose_gap=pose_gap, drop_repeats=True) as scans:
         for name, words in scans.inferred.items():
-            click.echo(f"Sensor {name!r} has no period. By its times, it {words}.", err=True)
+            _say_inferred(name, words)
         yield scans
+
+
+def _say_inferred(sensor: str, words: str) -> None:
+    click.echo(f"Sensor {sensor!r} has no period. By its times, it {words}.", err=True)
 
 
 def algorithm(command: Command) -> Command:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 @click.command("birth")
 @options.recording
+@options.lateness
 @options.algorithm
 @click.option("--lines", is_flag=True, help="Add a column with the line of each detection.")
 @options.output("births.csv")
@@ -23,6 +24,7 @@ def command(
     detections: tuple[Path, ...],
     poses: Path | None,
     pose_gap: float | None,
+    lateness: float | None,
     preset: str | None,
     seed: int | None,
     lines: bool,
@@ -30,8 +32,9 @@ def command(
 ) -> None:
     """Find the new targets in each scan of a recording.
 
-    SCENE is a TOML file that describes the sensors, and DETECTIONS a CSV file. Each scan is taken
-    alone: a detection counts as new unless an `association` column says otherwise.
+    SCENE is a TOML file that describes the sensors, and DETECTIONS are CSV files, or - for a live
+    feed. Each scan is taken alone: a detection counts as new unless an `association` column says
+    otherwise.
     """
     from msbirth import AdaptiveBirth, files
 
@@ -39,18 +42,20 @@ def command(
     with blaming(str(scene)):
         birth = AdaptiveBirth.from_scene(models, preset, seed=seed)
     with (
-        options.opened(models, detections, poses, pose_gap) as scans,
-        files.births_writer(output, models, lines=lines) as write,
-        options.progress(len(scans), "scan") as bar,
+        options.arriving(models, detections, poses, pose_gap, lateness) as (scans, length),
+        files.births_writer(output, models, lines=lines, live=length is None) as write,
+        options.progress(length, "scan") as bar,
     ):
+        done = 0
         for scan in scans.occupied():
             if scan.size:
                 with blaming(f"{', '.join(map(str, detections))}, the scan at time {scan.time}"):
                     born = birth(scan.looks, scan=scan.number)
                 write(scan, born)
                 totals.add(scan.size, born)
-            bar.update(scan.number + 1 - bar.n)
-    options.say(totals.summary(len(scans), output), output)
+            bar.update(scan.number + 1 - done)
+            done = scan.number + 1
+    options.say(totals.summary(done, output), output)
 
 
 class _Totals:

@@ -11,6 +11,7 @@ from msbirth.cli import _pictures as pictures
 
 if TYPE_CHECKING:
     from msbirth.files import RecordedScan, Recording
+    from msbirth.files._stream import Stream
     from msbirth.tracking import Tracker
 
 _LONGEST_COAST = 1_000  # scans
@@ -18,6 +19,7 @@ _LONGEST_COAST = 1_000  # scans
 
 @click.command("track")
 @options.recording
+@options.lateness
 @options.algorithm
 @click.option(
     "--particles",
@@ -38,6 +40,7 @@ def command(
     detections: tuple[Path, ...],
     poses: Path | None,
     pose_gap: float | None,
+    lateness: float | None,
     preset: str | None,
     seed: int | None,
     particles: int | None,
@@ -48,8 +51,9 @@ def command(
 ) -> None:
     """Track the targets in DETECTIONS with the sensors of SCENE.
 
-    Writes one row for each track in each scan. The tracker works out association probabilities
-    itself, so it does not use an association column.
+    DETECTIONS are CSV files, or - for a live feed. Writes one row for each track in each scan, or
+    GeoJSON to a file that ends in .geojson. The tracker works out association probabilities itself,
+    so it does not use an association column.
     """
     if truth and not plot:
         raise click.UsageError("--truth is only drawn, so it needs --plot; see also msbirth score")
@@ -67,9 +71,9 @@ def command(
     for targets in files.read_truth(truth).values() if truth else ():
         picture.add_truth(targets)
     with (
-        options.opened(models, detections, poses, pose_gap) as scans,
-        files.tracks_writer(output, models) as write,
-        options.progress(len(scans), "scan") as bar,
+        options.arriving(models, detections, poses, pose_gap, lateness) as (scans, length),
+        files.tracks_writer(output, models, live=length is None) as write,
+        options.progress(length, "scan") as bar,
     ):
         done = 0
         for scan in _worth_tracking(scans, tracker):
@@ -82,13 +86,13 @@ def command(
                 picture.add_poses(scan.poses)
             bar.update(scan.number + 1 - done)
             done = scan.number + 1
-    summary = f"{started} tracks in {len(scans)} scans"
+    summary = f"{started} tracks in {done} scans"
     options.say(f"{summary}, written to {output}", plot if str(plot) == "-" else output)
     if plot:
         picture.save(plot, f"{detections[0].name}: {summary}")
 
 
-def _worth_tracking(scans: "Recording", tracker: "Tracker") -> Iterator["RecordedScan"]:
+def _worth_tracking(scans: "Recording | Stream", tracker: "Tracker") -> Iterator["RecordedScan"]:
     """Every scan, but for the empty ones while the tracker holds nothing, or far into a dropout."""
     number = 0
     for scan in scans.occupied():

@@ -10,6 +10,8 @@ from typing import BinaryIO
 
 from msbirth.files.problems import Place
 
+GZIP = b"\x1f\x8b"
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, which it begins with
     codecs.BOM_UTF32_BE: "utf-32",
@@ -20,7 +22,7 @@ _MARKS = {
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"\x1f\x8b": "compressed with gzip",
+    GZIP: "compressed with gzip",
     b"MATLAB 5.0 MAT": "a MATLAB data file",
     b"MATLAB 7.3 MAT": "a MATLAB data file",
     b"\x89HDF": "an HDF5 file",

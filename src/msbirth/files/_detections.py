@@ -7,8 +7,11 @@ from itertools import combinations
 import numpy as np
 
 from msbirth._base.checks import Bools, Floats, Ints
+from msbirth._base.errors import InputError
 from msbirth._base.limits import MAGNITUDE
 from msbirth._pipeline.scene import Scene
+from msbirth.files._geodetic import COLUMNS as GEODETIC
+from msbirth.files._names import named_after
 from msbirth.files._rows import (
     DETECTION,
     DID_NOT_LOOK,
@@ -18,30 +21,50 @@ from msbirth.files._rows import (
     angle_columns,
     record_type,
 )
-from msbirth.files._table import Block, Table, open_table
+from msbirth.files._table import Block, Column, Table, open_table
 from msbirth.files.problems import FilePath, Place, quoted
 from msbirth.models.sensor import Sensor
 
 _LOOKED = {"": True, "1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _ENOUGH_TO_JUDGE = 30
 EVIDENCE = ("score", "likelihood_ratio")
+BOX = ("left", "top", "width", "height")
+MOT_CHALLENGE = ("time", "id", *BOX, "score")  # the time counts frames from 1
 
 
 def measured_columns(sensors: Sequence[Sensor]) -> list[str]:
     return list(dict.fromkeys(name for sensor in sensors for name in sensor.columns))
 
 
-def read_detections(path: FilePath, scene: Scene) -> Iterator[Rows]:
-    """Rows with `values`, and the optional fields that the file has columns for."""
+def read_detections(path: FilePath, scene: Scene, camera: int | None) -> Iterator[Rows]:
+    """Rows with `values`, and the optional fields that the file has columns for.
+
+    A MOTChallenge file is that `camera`'s, unless it is named after another.
+    """
     sensors = scene.sensors
     measured = measured_columns(sensors)
     noise = [f"{name}_std" for name in measured]
     noise += dict.fromkeys(name for sensor in sensors for name in _correlations(sensor).values())
     numeric = [*measured, *noise, "association", "time_offset", *EVIDENCE]
     names = [sensor.name for sensor in sensors]
-    with open_table(path, ["time", "sensor"], [*numeric, "looked"], [*names, *measured]) as table:
-        reader = _Detections(table, sensors, numeric, noise)
-        yield from map(reader.read, table.blocks())
+    optional = ["sensor", *numeric, "looked", *(GEODETIC if "x" in measured else ())]
+    untitled = MOT_CHALLENGE if any(each.columns == BOX for each in sensors) else ()
+    with open_table(path, ["time", "sensor"], optional, [*names, *measured], untitled) as table:
+        owner = 0 if len(sensors) == 1 else named_after(path, names)
+        if counts_frames := table.header.line == 0:
+            owner = camera if owner is None else owner
+            if owner is None:
+                raise Place(table.file).error(
+                    "a MOTChallenge file needs its camera's name in its path, unless there is one "
+                    "file for each camera, in the scene's order"
+                )
+        reader = _Detections(table, scene, numeric, noise, 0 if table.find("sensor") else owner)
+        for rows in map(reader.read, table.blocks()):
+            if counts_frames:
+                step = sensors[rows[0]["sensor"]].period or scene.motion.period
+                rows["time"] = np.round((rows["time"] - 1) * step, 12)
+                rows["score"][rows["score"] == -1] = np.nan
+            yield rows
         reader.warn_of_radians()
 
 
@@ -52,9 +75,10 @@ def _correlations(sensor: Sensor) -> dict[tuple[int, int], str]:
 
 class _Detections(SensorRows):
     def __init__(
-        self, table: Table, sensors: Sequence[Sensor], numeric: list[str], noise: list[str]
+        self, table: Table, scene: Scene, numeric: list[str], noise: list[str], owner: int | None
     ) -> None:
-        super().__init__(table, sensors, numeric)
+        super().__init__(table, sensors := scene.sensors, numeric, owner)
+        self._frame = scene.frame
         widest = max(sensor.size for sensor in sensors)
         fields: dict[str, tuple[int, ...]] = {"values": (widest,)}
         if self.columns["association"]:
@@ -82,11 +106,15 @@ class _Detections(SensorRows):
             rows["kind"] = self._kinds_of(block)
         measuring = rows["kind"] == DETECTION
         used = {name: measuring & (at[owners] >= 0) for name, at in self._entries.items()}
+        if "x" in used:
+            self._read_sites(block, rows, used)
         for name, needed in used.items():
             values = self.require(block, name, needed, owners)
             self._warn_of_unused(block, name, values, used)
             if name in self._angles:
                 values = self._wrapped(block, name, np.where(needed, values, 0.0), owners)
+            if name in BOX[2:]:
+                self._require_extent(block, name, needed & (values <= 0), owners)
             rows["values"][needed, self._entries[name][owners[needed]]] = values[needed]
         if column := self.columns["association"]:
             values = self.numbers.read(block, column, 0.0) * self.numbers.scale(column, "ratio")
@@ -98,13 +126,39 @@ class _Detections(SensorRows):
             block.refuse(measuring & np.isnan(values), column, "{cell} is not a number")
             rows["offset"] = values
         if column := self.columns["score"]:
-            rows["score"] = self.numbers.read(block, column) * self.numbers.scale(column, "ratio")
+            rows["score"] = self._scores(block, column)
         if column := self.columns["likelihood_ratio"]:
             rows["likelihood_ratio"] = values = self.numbers.read(block, column)
             block.refuse(values < 0, column, "{cell} is negative; give the ratio, not its log")
         if "noise" in self._fields:
             self._read_noise(block, rows, owners)
         return rows
+
+    def _read_sites(self, block: Block, rows: Rows, used: dict[str, Bools]) -> None:
+        """Positions from latitude and longitude. Those rows then need no x, y or z."""
+        if (sited := self.geodetic(block, used["x"])).any():
+            with_height = used.get("z", np.zeros(len(block), bool))
+            positions = self.sites.placed(block, sited, with_height, self._frame)[1]
+            for axis, values in zip("xyz", positions.T, strict=True):
+                if axis in used:
+                    own = sited & used[axis]
+                    entries = self._entries[axis][rows["sensor"][own]]
+                    rows["values"][own, entries] = values[own[sited]]
+                    used[axis] = used[axis] & ~sited
+
+    def _require_extent(self, block: Block, name: str, flat: Bools, owners: Ints) -> None:
+        is_box = np.array([sensor.columns == BOX for sensor in self.sensors])
+        if column := self.columns[name]:
+            block.refuse(flat & is_box[owners], column, f"{{cell}} is no box's {name}")
+
+    def _scores(self, block: Block, column: Column) -> Floats:
+        """Until the scene gives scores a meaning, the column may hold anything."""
+        try:
+            return self.numbers.read(block, column)
+        except InputError:
+            if any(sensor.score_ratios is not None for sensor in self.sensors):
+                raise
+            return np.full(len(block), np.nan)
 
     def _kinds_of(self, block: Block) -> Ints:
         """With a `looked` column, a row without numbers says what its sensor did in that scan."""
@@ -115,8 +169,12 @@ class _Detections(SensorRows):
         block.refuse(unknown, self._looked, "{cell} is neither 1 nor 0")
         looked, stated = np.array([[_LOOKED[word], bool(word)] for word in words]).T
         filled = np.zeros(len(block), bool)
-        for name in self._entries:
-            if column := self.columns[name]:
+        sited = "x" in self._entries and self._frame is not None
+        for column in (
+            *map(self.columns.get, self._entries),
+            sited and self.table.find("latitude"),
+        ):
+            if column:
                 filled |= ~np.isnan(self.numbers.read(block, column))
         block.refuse(filled & ~looked, self._looked, "a sensor that did not look has a measurement")
         return np.where(filled | ~stated, DETECTION, np.where(looked, SAW_NOTHING, DID_NOT_LOOK))

@@ -27,6 +27,10 @@ _SYNONYMS = {
     "sensor": ("sensorid", "sensorname"),
     "track": ("trackid",),
     "id": ("targetid", "target"),
+    "latitude": ("lat",),
+    "longitude": ("lon", "long", "lng"),
+    "altitude": ("alt",),
+    "score": ("confidence", "conf"),
     "bearing": ("azimuth",),
     "azimuth": ("bearing",),
     "bearing_std": ("azimuthstd",),
@@ -68,9 +72,17 @@ class Header:
 
 
 def find_header(
-    lines: Sequence[str], required: Sequence[str], optional: Collection[str], file: str
+    lines: Sequence[str],
+    required: Sequence[str],
+    optional: Collection[str],
+    file: str,
+    untitled: Sequence[str] = (),
 ) -> Header:
-    """The line, and the way to split it, that names most of the columns."""
+    """The line, and the way to split it, that names most of the columns. Line 0 is `untitled`."""
+    for delimiter in (",", ";", "\t") if untitled else ():
+        cells = lines[0].split(delimiter)
+        if len(cells) >= len(untitled) and all(map(_NUMERIC.fullmatch, cells)):
+            return Header(0, delimiter, [*untitled, *[""] * (len(cells) - len(untitled))])
     best, best_score = None, (0, False, 0)
     for number, line in enumerate(lines, 1):
         if best and best_score[0] == len(required) and best_score[2] and _is_row(line, best):
@@ -93,6 +105,14 @@ def find_header(
                 "move it below the header, or begin it with #"
             )
     return best
+
+
+def is_header(line: str, required: Sequence[str]) -> bool:
+    """Whether a line among the rows has the titles of the `required` columns, and no number."""
+    return any(
+        all(map(header.matches, required)) and not any(map(_NUMERIC.fullmatch, header.titles))
+        for header in _readings(0, line)
+    )
 
 
 def _readings(number: int, line: str) -> Iterator[Header]:

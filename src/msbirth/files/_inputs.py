@@ -14,7 +14,7 @@ from msbirth._base import limits
 from msbirth._base.checks import Bools, Floats, Ints
 from msbirth._base.errors import InputError
 from msbirth._pipeline.scene import Scene
-from msbirth.files._detections import read_detections
+from msbirth.files._detections import BOX, read_detections
 from msbirth.files._grid import SCANS
 from msbirth.files._poses import read_poses
 from msbirth.files._rows import DETECTION, DID_NOT_LOOK, POSE, Rows
@@ -49,7 +49,11 @@ class Inputs:
     def read(self, file: int) -> Iterator[Rows]:
         """The rows of one file, at their true times."""
         path, is_poses, empty = self.paths[file], file == self.poses_file, True
-        for rows in (read_poses if is_poses else read_detections)(path, self.scene):
+        cameras = [index for index, sensor in enumerate(self.sensors) if sensor.columns == BOX]
+        in_order = len(cameras) == len(self.paths[: self.poses_file]) and not is_poses
+        camera = cameras[file] if in_order else None
+        scene = self.scene
+        for rows in read_poses(path, scene) if is_poses else read_detections(path, scene, camera):
             rows["file"], empty = file, False
             if not is_poses:
                 rows["time"] -= self.clocks[rows["sensor"]]

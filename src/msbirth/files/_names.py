@@ -3,13 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from msbirth._base.checks import Ints
 from msbirth._base.errors import unknown
 from msbirth.files._table import Block, Column
-from msbirth.files.problems import shortened
+from msbirth.files.problems import FilePath, shortened
 
 # Apostrophes of the name's own are escaped too, so that no two names are written alike.
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
@@ -54,6 +55,22 @@ class SensorNames:
         if not cell.strip():
             raise place.error("the sensor's name is missing")
         raise place.error(unknown("sensor", shortened(cell), self._names))
+
+
+def named_after(path: FilePath, names: Sequence[str]) -> int | None:
+    """The one sensor that a file is named after, or else the nearest folder above it."""
+    for part in reversed(Path(path).parts):
+        words = _loosely(part)
+        spans = {
+            index: found.span()
+            for index, name in enumerate(names)
+            if (found := re.search(rf"(?<![^\W_]){re.escape(_loosely(name))}(?![^\W_])", words))
+        }
+        if spans:  # of "radar" and "radar_2", the file "radar_2.csv" is the latter's
+            longest = max(spans, key=lambda index: len(names[index]))
+            start, end = spans[longest]
+            return longest if all(start <= a and b <= end for a, b in spans.values()) else None
+    return None
 
 
 def _loosely(cell: str) -> str:

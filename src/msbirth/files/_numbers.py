@@ -79,7 +79,7 @@ class Numbers:
         if mark := _shown_mark(current.cells(column)):
             return mark
         shown: dict[Column, str | None] = dict.fromkeys(self._columns)
-        for block in self._table.blocks():
+        for block in self._table.blocks(ahead=True):
             shown = {each: mark or _shown_mark(block.cells(each)) for each, mark in shown.items()}
             if mark := shown[column]:
                 return mark

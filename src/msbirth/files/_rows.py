@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msbirth._base.checks import Bools, Floats, Ints
+from msbirth.files._geodetic import Sites
 from msbirth.files._names import SensorNames
 from msbirth.files._numbers import Numbers
 from msbirth.files._table import Block, Column, Table
@@ -44,11 +45,17 @@ def angle_columns(sensors: Sequence[Sensor]) -> set[str]:
 class SensorRows:
     """What reading detections and reading poses share: a time, a sensor and its units."""
 
-    def __init__(self, table: Table, sensors: Sequence[Sensor], numeric: Sequence[str]) -> None:
-        self.table, self.sensors = table, sensors
+    def __init__(
+        self, table: Table, sensors: Sequence[Sensor], numeric: Sequence[str], owner: int | None
+    ) -> None:
+        """`owner` is the sensor of all rows, if the table has no column for it."""
+        self.table, self.sensors, self._owner = table, sensors, owner
         self.columns = {name: table.find(name) for name in numeric}
         self.numbers = Numbers(table, [table.column("time"), *self.columns.values()])
-        self._times, self._sensor = Times(table, self.numbers), table.column("sensor")
+        self._times, self._sensor = Times(table, self.numbers), table.find("sensor")
+        if owner is None:
+            table.column("sensor", ", and the file is not named after a sensor")
+        self.sites = Sites(table, self.numbers, boxes="height" in numeric)
         self._names = SensorNames([sensor.name for sensor in sensors])
         self._turns = np.array([sensor.periods.max() for sensor in sensors])
         self._kinds = _KINDS | dict.fromkeys(angle_columns(sensors), "angle")
@@ -56,7 +63,7 @@ class SensorRows:
     def begin(self, block: Block, record: np.dtype[np.void], kind: int) -> Rows:
         rows = np.zeros(len(block), record)
         rows["time"], rows["line"], rows["kind"] = self._times.read(block), block.lines, kind
-        rows["sensor"] = self._names.read(block, self._sensor)
+        rows["sensor"] = self._names.read(block, self._sensor) if self._sensor else self._owner
         return rows
 
     def quantity(self, block: Block, column: Column, name: str, owners: Ints) -> Floats:
@@ -78,6 +85,13 @@ class SensorRows:
         values = self.quantity(block, column, name, owners)
         block.refuse(needed & np.isnan(values), column, "a number is needed; the cell holds {cell}")
         return values
+
+    def geodetic(self, block: Block, needed: Bools) -> Bools:
+        """Which of the rows that need an x give a latitude and a longitude in its place."""
+        x = self.columns.get("x")
+        if not (needed.any() and self.sites.are_given):
+            return np.zeros(len(block), bool)
+        return needed & np.isnan(self.numbers.read(block, x)) if x else needed
 
     def warn_of_degrees(self, block: Block, name: str, angles: Floats, owners: Ints) -> None:
         suspect = (self._turns[owners] == math.tau) & (np.abs(angles) > _ROOM_FOR_NOISE * math.tau)

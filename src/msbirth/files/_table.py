@@ -6,31 +6,28 @@ other goes through the `csv` module a row at a time.
 
 import csv
 import re
-import shutil
-import sys
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import closing, contextmanager, suppress
 from difflib import get_close_matches
 from functools import partial
 from itertools import chain, islice, repeat
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import TextIO
 
 import attrs
 import numpy as np
 
 from msbirth._base.checks import Bools, Ints
+from msbirth._base.errors import InputError
 from msbirth.files._aligned import split_aligned
-from msbirth.files._decoding import find_encoding
-from msbirth.files._header import ALIGNED, COMMENT_MARKS, find_header
+from msbirth.files._header import ALIGNED, COMMENT_MARKS, find_header, is_header
 from msbirth.files._header import Column as Column
+from msbirth.files._sources import Source, Text, open_source
 from msbirth.files._units import find_unit
 from msbirth.files.problems import FilePath, Place, display_name, quoted
 
 LONGEST_LINE = 1 << 17  # characters; the csv module allows as many in a cell
 LINES_ABOVE_HEADER = 1_000
 
+_LINES_TO_GIVE_UP = 20  # of a live feed, waiting for a better header
 _BLOCK = 1 << 17  # characters
 _SPREADSHEET_ERROR = re.compile(r"\s*(?:#[A-Z/0]+[!?]|#N/A|#{3,}(?=[,;\t]\S*\d))")
 _RULE = re.compile(r"[-=_+|,;\s]*")
@@ -67,29 +64,39 @@ class Table:
 
     def __init__(
         self,
-        path: Path,
+        source: Source,
         file: str,
         required: Sequence[str],
         optional: Collection[str],
         expected: Collection[str],
+        untitled: Sequence[str],
     ) -> None:
-        self.file, self._path, self._expected = file, path, expected
-        with path.open("rb") as raw:
-            self._encoding = find_encoding(raw, Place(file), expected)
-        with self._open() as stream:
-            text, head = _chunk(stream)
+        self.file, self._source, self._expected = file, source, expected
+        self._required = essential = [name for name in required if name not in optional]
+        optional = [name for name in optional if name not in required]
+        header_in = partial(find_header, required=required, optional=optional, untitled=untitled)
+        while True:
+            with closing(source.open(ahead=True)) as stream:
+                text, head = _chunk(stream)
+            with suppress(InputError):
+                header = header_in(head[: LINES_ABOVE_HEADER + 2], file=file)
+                fits = all(map(header.matches, essential)) and any(map(header.matches, optional))
+                if len(head) > header.line + (0 if fits else _LINES_TO_GIVE_UP):
+                    break
+            if not source.wait():
+                break
         if "\0" in head[0]:
             raise Place(file, 1).error("it holds binary data, not text")
         self._require_text(text, head, 1)
         del head[LINES_ABOVE_HEADER + 2 :]
-        self.header = find_header(head, required, optional, file)
+        self.header = header_in(head, file=file)
         self._width, self._preamble = len(self.header.titles), self.header.line
-        self._header_text = head[self.header.line - 1]
+        self._header_text = head[self.header.line - 1] if self.header.line else "\0"
         self._said: set[str] = set()
         self._take_units("".join(head[self._preamble : self._preamble + 1]))
-        named = (self.column(name) for name in ("sensor", "track", "id") if name in required)
-        self._begins_with_name = any(column.index == 0 for column in named)
-        for name in required:
+        keys = [name for name in ("sensor", "track", "id") if name in required]
+        self._begins_with_name = any(getattr(self.find(name), "index", 1) == 0 for name in keys)
+        for name in essential:
             self.column(name)
         self._warn_of_misspellings([*required, *optional])
 
@@ -120,8 +127,9 @@ class Table:
             self._said.add(topic)
             place.warn(cause)
 
-    def blocks(self) -> Iterator[Block]:
-        with self._open() as stream:
+    def blocks(self, ahead: bool = False) -> Iterator[Block]:
+        """`ahead` is for a look at the rows while they are being read."""
+        with closing(self._source.open(ahead)) as stream:
             first = 1 + sum(1 for _ in islice(_lines(stream), self._preamble))
             for text, lines in iter(partial(_chunk, stream), ("", [""])):
                 self._require_text(text, lines, first)
@@ -129,9 +137,6 @@ class Table:
                 first += len(lines)
                 if block:
                     yield block
-
-    def _open(self) -> TextIO:
-        return self._path.open(encoding=self._encoding, errors="replace")
 
     def _take_units(self, line: str) -> None:
         """Loggers often give the units a row of their own, under the titles."""
@@ -178,9 +183,11 @@ class Table:
         leading = set(cells[:: self._width])
         if self._header_text in text or any(map(_RULE.fullmatch, leading)):
             return None
+        if "time" in text.lower():  # perhaps another header
+            return None
         return Block(self.file, np.arange(first, first + len(lines)), cells, self._width)
 
-    def _irregular(self, lines: list[str], first: int, stream: TextIO) -> Block:
+    def _irregular(self, lines: list[str], first: int, stream: Text) -> Block:
         """The block, row by row. `lines` grows if its last row goes on in the stream."""
         numbers, cells, index = [], [], 0
         while index < len(lines):
@@ -188,6 +195,11 @@ class Table:
             index += 1
             if self._is_no_row(line):
                 continue
+            if "time" in line.lower() and is_header(line, self._required):
+                raise Place(self.file, number).error(
+                    f"{quoted(line)} is a second header, which differs from the first; give the "
+                    "files apart, as in: msbirth track scene.toml first.csv second.csv"
+                )
             if self.header.delimiter == ALIGNED:
                 row = self._aligned(line, number)
             elif '"' in line:
@@ -260,29 +272,29 @@ def open_table(
     required: Sequence[str],
     optional: Collection[str],
     expected: Collection[str] = (),
+    untitled: Sequence[str] = (),
 ) -> Iterator[Table]:
-    """The table with the `required` columns. Words `expected` in it settle its code page."""
-    source, piped = Path(path), str(path) == "-"
-    with ExitStack() as stack:
-        if piped or not source.is_file():  # a pipe can be read only once
-            source = Path(stack.enter_context(TemporaryDirectory())) / "copy"
-            pipe = sys.stdin.buffer if piped else stack.enter_context(Path(path).open("rb"))
-            with source.open("wb") as copy:
-                shutil.copyfileobj(pipe, copy)
-        yield Table(source, display_name(path), required, optional, expected)
+    """The table with the `required` columns. Words `expected` in it settle its code page.
+
+    One that is `optional` too helps to find the header, but may be missing.
+    A table of nothing but numbers, with at least so many columns, gets the titles `untitled`.
+    """
+    with open_source(path, expected) as source:
+        yield Table(source, display_name(path), required, optional, expected, untitled)
 
 
-def _chunk(stream: TextIO) -> tuple[str, list[str]]:
+def _chunk(stream: Text) -> tuple[str, list[str]]:
     """The next whole lines, as one text and apart."""
-    text = stream.read(_BLOCK) + stream.readline(LONGEST_LINE + 1)
+    text = stream.read(_BLOCK)
+    text += "" if text.endswith("\n") else stream.readline(LONGEST_LINE + 1)
     return text, text.removesuffix("\n").split("\n")
 
 
-def _lines(stream: TextIO) -> Iterator[str]:
+def _lines(stream: Text) -> Iterator[str]:
     return iter(partial(stream.readline, LONGEST_LINE + 1), "")
 
 
-def _onwards(lines: list[str], index: int, stream: TextIO) -> Iterator[str]:
+def _onwards(lines: list[str], index: int, stream: Text) -> Iterator[str]:
     yield from islice(lines, index, len(lines))
     for line in _lines(stream):
         lines.append(line.removesuffix("\n"))

@@ -113,7 +113,7 @@ class Times:
     @cached_property
     def _day_first(self) -> bool | None:
         """What the first date in the file with a part above 12 shows."""
-        for block in self._table.blocks():
+        for block in self._table.blocks(ahead=True):
             for cell in dict.fromkeys(self._texts(block)):
                 parts = re.match(r"\s*(\d\d?)[-/. ]+(\d\d?)[-/. ]", cell)
                 if parts and max(int(parts[1]), int(parts[2])) > 12:

@@ -21,6 +21,7 @@ _ANGLES = {
     "rad rads radian radians": 1.0,
     "mrad milliradians": 1e-3,
     "deg degs degree degrees ° o": math.tau / 360,  # º, often typed for °, is normalized to o
+    "°t °true degt degtrue degreestrue °n degn °e dege": math.tau / 360,
     "gon": math.tau / 400,
     "arcmin": math.tau / 21_600,
     "arcsec": math.tau / 1_296_000,

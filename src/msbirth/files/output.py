@@ -54,6 +54,37 @@ def atomic_output(path: FilePath) -> Iterator[BinaryIO]:
         _unfinished.discard(draft)
 
 
+@contextmanager
+def growing_output(path: FilePath) -> Iterator[BinaryIO]:
+    """As `atomic_output`, but written in place, so that it can be followed and survives Ctrl-C.
+
+    After an error the earlier file is back, and what was written has `.partial` added to its name.
+    """
+    status = _status(path, sys.stdout)
+    if is_standard_output(path) or (status and not stat.S_ISREG(status.st_mode)):
+        with atomic_output(path) as stream:
+            yield stream
+        return
+    target = Path(os.path.realpath(path))
+    earlier = target.with_name(f"{target.name[:200]}.{secrets.token_hex(4)}.earlier")
+    with _naming(path):
+        if status:
+            target.open("ab").close()
+            target.rename(earlier)
+        try:
+            with target.open("xb") as stream:
+                yield stream
+        except Exception:
+            if status:
+                with suppress(OSError):
+                    target.replace(target.with_name(f"{target.name}.partial"))
+                earlier.replace(target)
+            raise
+        finally:
+            if target.exists():
+                earlier.unlink(missing_ok=True)
+
+
 def discard_unfinished() -> None:
     """Remove every draft, in a process that is about to end without unwinding."""
     for draft in list(_unfinished):

@@ -4,7 +4,7 @@
         for scan in recording:
             born = birth(scan.looks, scan=scan.number)
 
-The files are read and checked whole first. For input that has no end yet, see `live`.
+The files are read and checked whole first. Detections that are still coming go to a `Scanner`.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence

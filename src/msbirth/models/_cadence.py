@@ -214,9 +214,23 @@ def turning_period(sensor: Sensor, sample: Sample) -> float | None:
     if not sensor.periods.any():
         return None
     entry = int(np.flatnonzero(sensor.periods)[0])
-    plots = ~np.isnan(sample.values[:, 0])
-    gaps = np.diff(sample.times[plots])
-    steps = np.diff(sample.values[plots, entry]) / sensor.periods[entry]
+    return _turn(sample.times, sample.values[:, entry] / sensor.periods[entry])
+
+
+def usual_period(sample: Sample, turns: Floats | None) -> float | None:
+    """A guess for a sensor of which nothing is known. `turns` are its bearings, in full turns."""
+    if len(sample.stamps) < 2:
+        return None
+    if turns is not None and (turn := _turn(sample.times, turns)):
+        return turn
+    bunches = None if sample.is_framed else _bunches(sample.stamps)
+    looks = sample.stamps if bunches is None else bunches
+    return _rhythm(looks) or float(np.median(np.diff(looks)))
+
+
+def _turn(times: Floats, turns: Floats) -> float | None:
+    plots = ~np.isnan(turns)
+    gaps, steps = np.diff(times[plots]), np.diff(turns[plots])
     if np.count_nonzero(gaps) < 4:
         return None
     middle = np.median(gaps[gaps > 0])

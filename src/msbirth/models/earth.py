@@ -17,7 +17,7 @@ from msbirth.models.pose import Pose
 
 # A flat state leaves out the ground's drop below its plane, which `geodetic` finds in a few steps.
 _STEPS_TO_GROUND = 4
-_HEIGHTS = -12_000, 1e9
+HEIGHTS = -12_000, 1e9
 
 
 def checked_sites(given: ArrayLike, what: str) -> Floats:
@@ -27,7 +27,7 @@ def checked_sites(given: ArrayLike, what: str) -> Floats:
         raise InputError(f"{what} must be latitude, longitude and height; got shape {sites.shape}")
     checks.require_finite(sites, what)
     for entry, (name, low, high) in enumerate(
-        [("latitude", -90, 90), ("longitude", -180, 360), ("height", *_HEIGHTS)]
+        [("latitude", -90, 90), ("longitude", -180, 360), ("height", *HEIGHTS)]
     ):
         if (wrong := (sites[..., entry] < low) | (sites[..., entry] > high)).any():
             hint = "; are latitude and longitude swapped?" * (entry == 0)
