@@ -14,7 +14,7 @@ import click
 
 from msbirth._base.errors import unknown
 
-_COMMANDS = ("demo", "birth", "track", "score", "simulate", "ablate", "plugins", "verify")
+_COMMANDS = ("demo", "init", "birth", "track", "score", "simulate", "ablate", "plugins", "verify")
 
 
 class _LazyGroup(click.Group):
@@ -52,4 +52,8 @@ def _load(name: str) -> click.Command:
 @click.group("msbirth", cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="msbirth")
 def main() -> None:
-    """Start new tracks from the detections of several sensors."""
+    """Start new tracks from the detections of several sensors.
+
+    Detections are CSV, with the columns time, sensor and what each sensor measures. A scene is
+    TOML, and msbirth init drafts one. The formats are in docs/files.md of the manual.
+    """
