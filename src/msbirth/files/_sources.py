@@ -16,7 +16,7 @@ from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import IO, Protocol
+from typing import Any, Protocol
 
 from msbirth.files._decoding import GZIP, find_encoding
 from msbirth.files.problems import FilePath, Place, display_name
@@ -45,7 +45,7 @@ class Feed(os.PathLike[str]):
 
     def __init__(self, path: FilePath) -> None:
         self._path, self.head, self.is_live = os.fspath(path), b"", False
-        self._pipe: IO[bytes] | None = None
+        self._pipe: Any = None
 
     def __fspath__(self) -> str:
         return self._path
@@ -56,7 +56,7 @@ class Feed(os.PathLike[str]):
         """What has come, after waiting for some. Empty at the end."""
         if self._pipe is None:
             self._pipe = sys.stdin.buffer if self._path == "-" else Path(self._path).open("rb")  # noqa: SIM115
-        return bytes(self._pipe.read1(_CHUNK))  # type: ignore[attr-defined]
+        return bytes(self._pipe.read1(_CHUNK))
 
     def goes_on(self) -> bool:
         """False for a whole file that is merely piped, whose rows may be in any order."""
