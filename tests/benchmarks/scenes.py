@@ -65,6 +65,25 @@ def ring(kind, sensors=8, detection=0.95, false_alarms=5, rate=0.5, **choices):
     )
 
 
+def receivers(pairs=8, detection=0.95, false_alarms=5, rate=0.5, **choices):
+    """TDOA pairs at several heights around a 10 km square, 3 km deep, with 10 m of noise."""
+    turns = np.linspace(0, 2 * np.pi, pairs, endpoint=False) + np.pi / 8
+    heights = 4000.0 * (np.arange(pairs) % 3) / 2
+    sites = np.column_stack([5000 + 6000 * np.cos(turns), 5000 + 6000 * np.sin(turns), heights])
+    clutter = msbirth.UniformClutter(false_alarms, [[-7500, 7500]])
+    models = [msbirth.TDOA(position=at, reference=[5000, 5000, 0], noise_std=10) for at in sites]
+    return msbirth.AdaptiveBirth(
+        [
+            msbirth.Sensor(f"s{i}", model, detection=detection, clutter=clutter)
+            for i, model in enumerate(models)
+        ],
+        msbirth.UniformPrior([[0, 10000], [0, 10000], [0, 3000]], 35),
+        msbirth.ConstantVelocity(acceleration_std=5, dimensions=3),
+        rate=rate,
+        **choices,
+    )
+
+
 def observe(birth, states, generator):
     """One scan of these targets, and the (targets, sensors) tuples that are truly theirs."""
     measurements, truth = [], np.zeros((len(states), len(birth.sensors)), int)

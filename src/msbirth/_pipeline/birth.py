@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from msbirth._base.checks import Floats, require_number
 from msbirth._base.errors import InputError, PluginError, unknown
 from msbirth._base.limits import MAGNITUDE
+from msbirth._base.notes import named
 from msbirth._pipeline import stages
 from msbirth._pipeline.births import Births, Report
 from msbirth._pipeline.intake import Given, Measurements, PerSensor, Poses, take_in
@@ -164,8 +165,7 @@ class AdaptiveBirth:
         wrapped = stages.wrap(self._hooks, prepared, bare)
         evaluator = wrapped.layers[-1]
         searched = stages.search(self.sampler, restricted.space, evaluator)
-        tuples, ceiling = searched.sample.tuples, self.max_existence
-        weighed = stages.weigh(self.existence, prepared, tuples, evaluator, ceiling)
+        weighed = stages.weigh(self.existence, prepared, searched, evaluator, self.max_existence)
         sifted = stages.sift(self._hooks, prepared, weighed.components)
         survivors = sifted.components
         built = stages.build(prepared, survivors.tuples, evaluator)
@@ -180,7 +180,8 @@ class AdaptiveBirth:
             report=Report(
                 evaluations=bare.asked,
                 sampled=len(weighed.components.tuples),
-                approximated=searched.sample.approximated or weighed.approximated,
+                approximated=bool(weighed.reasons),
+                reasons=named(weighed.reasons),
                 stages=(*lines, *searched.stages, *weighed.stages, *sifted.stages, *built.stages),
                 seconds=perf_counter() - began,
             ),
@@ -188,6 +189,7 @@ class AdaptiveBirth:
             max_existence=self.max_existence,
             seed=self.seed,
             draw=densities.draw,
+            marks=survivors.marks,
         )
 
     def log_psi(self, measurements: Measurements, tuples: ArrayLike, **context: Any) -> Floats:

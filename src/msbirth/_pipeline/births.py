@@ -11,6 +11,7 @@ from msbirth._base import limits
 from msbirth._base.algebra import root
 from msbirth._base.checks import Floats, Ints, require_number
 from msbirth._base.errors import InputError
+from msbirth._base.notes import BUDGET, HEAVIEST, SEARCH, UNCONTESTED, named
 from msbirth._base.randomness import random_stream
 from msbirth.existence._disjoint import merge_overlapping, pooled_moments
 from msbirth.models.protocols import Motion
@@ -43,6 +44,8 @@ class Report:
     """Whether a bound on work cut the search or the existence rule short."""
     seconds: float
     stages: tuple[Stage, ...]
+    reasons: tuple[str, ...] = ()
+    """Why it is approximated. `Births.reasons` has the names, and says which components."""
 
     def __str__(self) -> str:
         lines = [
@@ -52,6 +55,7 @@ class Report:
         ]
         summary = f"{self.sampled} tuples, {self.evaluations} evaluations"
         summary += ", approximated" if self.approximated else ""
+        summary += f" ({', '.join(self.reasons)})" if self.reasons else ""
         return "\n".join([*lines, f"{'total':<14}{1e3 * self.seconds:9.3f} ms  {summary}"])
 
 
@@ -76,6 +80,7 @@ class Births:
     _max_existence: float = attrs.field(repr=False)
     _seed: int = attrs.field(repr=False)
     _draw: Callable[[Ints], tuple[Floats, Floats]] | None = attrs.field(repr=False)
+    _marks: Ints | None = attrs.field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.existence)
@@ -84,6 +89,17 @@ class Births:
     def labels(self) -> list[tuple[int, tuple[int, ...]]]:
         """(scan + 1, J) for each component: unique over a whole run."""
         return [(self.scan + 1, tuple(row)) for row in self.tuples.tolist()]
+
+    @property
+    def reasons(self) -> list[tuple[str, ...]]:
+        """Why each component's existence is approximate; () where it is not.
+
+        "sampled": it is a share of random hypotheses. "sum": the lightest hypotheses were left out.
+        "search" or "budget": a built-in bound, or the host's, ended the search for its rivals.
+        """
+        if self._marks is None:
+            return [()] * len(self)
+        return [named(bits) for bits in self._marks.tolist()]
 
     def particles(self, count: int | None = None) -> tuple[Floats, Floats]:
         """(n, count, state) states, and (n, count) weights whose rows sum to 1.
@@ -132,16 +148,23 @@ class Births:
     def disjoint(self, threshold: float = 0.5) -> Self:
         """One component for each target, no two sharing a measurement.
 
-        Each is the likeliest tuple of its target, with the total existence of that target's
-        tuples, up to r_max. Its density is pooled over the tuples that share most of its
-        measurements. Those whose total is below `threshold` are left out.
+        Each is the likeliest tuple of its target, or where hypotheses were sampled, its tuple in
+        the heaviest. It has the total existence of that target's tuples, up to r_max. Its density
+        is pooled over the tuples that share most of its measurements. Those whose total is below
+        `threshold` are left out.
         """
         require_number(threshold, 0, 1, "threshold")
-        totals = np.minimum(merge_overlapping(self.tuples, self.existence), self._max_existence)
+        components, marks = (self.tuples, self.existence, self.means, self.covariances), self._marks
+        totals = merge_overlapping(*components, None if marks is None else (marks & HEAVIEST) > 0)
+        totals = np.minimum(totals, self._max_existence)
+        if marks is not None:
+            is_uncontested = (marks & (SEARCH | BUDGET)) > 0
+            ceilings = np.maximum(self.existence, UNCONTESTED)
+            np.minimum(totals, ceilings, out=totals, where=is_uncontested)
         rows = np.flatnonzero((totals > 0) & (totals >= threshold))
         rows = rows[np.argsort(-totals[rows], kind="stable")]
         own = self.means[rows], self.covariances[rows]
-        pooled = pooled_moments(self.tuples, self.existence, self.means, self.covariances, rows)
+        pooled = pooled_moments(*components, rows)
         return attrs.evolve(
             self,
             tuples=self.tuples[rows],
@@ -150,6 +173,7 @@ class Births:
             means=pooled[0],
             covariances=pooled[1],
             draw=self._draw and partial(_stretched, self._draw, rows, own, pooled),
+            marks=None if marks is None else marks[rows],
         )
 
 

@@ -12,13 +12,16 @@ import numpy as np
 from msbirth._base.checks import Bools, Floats, Ints, checked_mask
 from msbirth._base.errors import InputError, PluginError
 from msbirth._base.limits import IMPOSSIBLE
+from msbirth._base.notes import SEARCH, SUM, Notes
 from msbirth._pipeline.births import Stage
 from msbirth._plugins.dispatch import Hooks
 from msbirth.evaluators._checked import Checked
 from msbirth.evaluators.protocol import Densities, Evaluator
+from msbirth.existence.posterior import Posterior, assess
 from msbirth.existence.protocol import ExistenceRule
 from msbirth.models.scan import Scan
-from msbirth.samplers.protocol import Sample, Sampler
+from msbirth.samplers.protocol import NotedSample, Sampler
+from msbirth.samplers.seeded import Seeded
 from msbirth.samplers.space import AllowedPairs, TupleSpace, checked_pairs, distinct_tuples
 
 Stages = list[Stage]
@@ -39,8 +42,9 @@ class Wrapped(NamedTuple):
 
 
 class Searched(NamedTuple):
-    sample: Sample
-    """Its tuples are distinct, and none is all-missed."""
+    tuples: Ints
+    """They are distinct, and none is all-missed."""
+    notes: Notes
     stages: Stages
 
 
@@ -48,14 +52,18 @@ class Components(NamedTuple):
     tuples: Ints
     log_psi: Floats
     existence: Floats
+    marks: Ints | None
+    """The bits of `_base.notes`, or None if no component has any."""
 
     def rows(self, chosen: Ints | Bools | slice) -> "Components":
-        return Components(self.tuples[chosen], self.log_psi[chosen], self.existence[chosen])
+        marks = None if self.marks is None else self.marks[chosen]
+        return Components(self.tuples[chosen], self.log_psi[chosen], self.existence[chosen], marks)
 
 
 class Weighed(NamedTuple):
     components: Components
-    approximated: bool
+    reasons: int
+    """Those of the search and of every tuple weighed."""
     stages: Stages
 
 
@@ -104,33 +112,38 @@ def wrap(hooks: Hooks, scan: Scan, bare: Checked) -> Wrapped:
 def search(sampler: Sampler, space: TupleSpace, evaluator: Evaluator) -> Searched:
     began = perf_counter()
     sample = sampler.sample(space, evaluator)
+    if isinstance(sample, NotedSample) and type(sampler) is Seeded:
+        return Searched(sample.tuples, sample.notes, [Stage("sample", perf_counter() - began)])
     try:
         tuples = distinct_tuples(space, sample.tuples)
     except (InputError, AttributeError) as error:
         raise PluginError(f"sampler {type(sampler).__name__!r}: {error}") from error
-    return Searched(Sample(tuples, sample.approximated), [Stage("sample", perf_counter() - began)])
+    notes = Notes(cut=SEARCH if sample.approximated else 0)
+    if isinstance(sample, NotedSample) and len(sample.tuples) == len(tuples):
+        notes = sample.notes
+    return Searched(tuples, notes, [Stage("sample", perf_counter() - began)])
 
 
 def weigh(
-    rule: ExistenceRule, scan: Scan, tuples: Ints, evaluator: Evaluator, ceiling: float
+    rule: ExistenceRule, scan: Scan, searched: Searched, evaluator: Evaluator, ceiling: float
 ) -> Weighed:
     """The tuples that have any weight, and their existence."""
-    began = perf_counter()
+    began, tuples, notes = perf_counter(), searched.tuples, searched.notes
     if rule.needs_all_missed and len(tuples):
         tuples = np.concatenate([tuples, np.zeros_like(tuples[:1])])
+        notes = Notes(cut=notes.cut)
     log_psi = evaluator.log_psi(scan, tuples)
     log_weights = log_psi + scan.log_unassociated(tuples)
     if not (possible := log_weights > -np.inf).all():
         tuples, log_psi, log_weights = tuples[possible], log_psi[possible], log_weights[possible]
-    existence, approximated = np.empty(0), False
-    if len(tuples):
-        existence, approximated = rule.existence(scan, tuples, log_weights)
-        existence = _checked_existence(rule, existence, len(tuples))
-    components = Components(tuples, log_psi, np.minimum(existence, ceiling))
+        notes = notes.rows(possible)
+    existence, marks = _existence(rule, scan, tuples, log_weights, notes)
+    reasons = notes.cut | (0 if marks is None else int(np.bitwise_or.reduce(marks)))
+    components = Components(tuples, log_psi, np.minimum(existence, ceiling), marks)
     if len(tuples) and not tuples[-1].any():
         components = components.rows(slice(-1))
     components = _without_impossible_misses(scan, components)
-    return Weighed(components, bool(approximated), [Stage("weigh", perf_counter() - began)])
+    return Weighed(components, reasons, [Stage("weigh", perf_counter() - began)])
 
 
 def sift(hooks: Hooks, scan: Scan, components: Components) -> Sifted:
@@ -196,13 +209,27 @@ def _without_impossible_misses(scan: Scan, components: Components) -> Components
     )
 
 
-def _checked_existence(rule: ExistenceRule, answer: Floats, size: int) -> Floats:
-    existence = np.asarray(answer, np.float64)
-    if existence.shape != (size,) or not 0 <= existence.min() <= existence.max() <= 1:
-        raise PluginError(
-            f"existence rule {type(rule).__name__!r} must return ({size},) probabilities"
-        )
-    return existence
+def _existence(
+    rule: ExistenceRule, scan: Scan, tuples: Ints, log_weights: Floats, notes: Notes
+) -> tuple[Floats, Ints | None]:
+    """With each tuple's marks. Only `Posterior` reads the notes, and tells its tuples apart."""
+    size = len(tuples)
+    if not size:
+        return np.empty(0), None
+    if type(rule) is Posterior:
+        existence, marks = assess(rule, scan, tuples, log_weights, notes)
+    else:
+        answer, approximated = rule.existence(scan, tuples, log_weights)
+        existence, marks = np.asarray(answer, np.float64), notes.reasons
+        if existence.shape != (size,) or not 0 <= existence.min() <= existence.max() <= 1:
+            raise PluginError(
+                f"existence rule {type(rule).__name__!r} must return ({size},) probabilities"
+            )
+        if approximated:
+            marks = np.full(size, SUM) | (0 if marks is None else marks)
+    if notes.cut and notes.reasons is None:
+        marks = np.full(size, notes.cut) | (0 if marks is None else marks)
+    return existence, marks
 
 
 def _count_gated(scan: Scan, kept: Bools, gate: AllowedPairs) -> int:

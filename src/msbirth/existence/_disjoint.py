@@ -1,23 +1,52 @@
-"""From overlapping tuples to one tuple a target."""
+"""From overlapping tuples to one tuple a target, for `Births.disjoint`."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from msbirth._base.checks import Floats, Ints
-from msbirth._compile.jit import kernel
+from msbirth._base.checks import Bools, Floats, Ints
+from msbirth._base.state import position
+from msbirth._compile.by_reference import by_reference
+from msbirth._compile.jit import inline, kernel
+
+# Two tuples are of one place if they lie within three deviations of a single detection's.
+_NEAR_SQUARED = 9.0
 
 
-def merge_overlapping(tuples: Ints, existence: Floats) -> Floats:
-    """Each target's total existence at its likeliest tuple, and 0 at all other tuples.
+@by_reference
+class _Merging(NamedTuple):
+    tuples: Ints
+    order: Ints  # the rows, as they are offered
+    positions: Floats  # (n, axes)
+    variances: Floats  # (n, axes)
+    owners: Ints  # (sensors, entries) the rank of the chosen tuple that holds each, or -1
+    shared: Ints  # (n,) by rank: how many measurements it shares with the tuple at hand
+    totals: Floats
 
-    Tuples are taken by falling existence. One that shares no measurement with a chosen tuple is
-    chosen. Every other adds its existence to the chosen one with which it shares most.
+
+def merge_overlapping(
+    tuples: Ints, existence: Floats, means: Floats, covariances: Floats, preferred: Bools | None
+) -> Floats:
+    """Each target's total existence at the tuple chosen for it, and 0 at all other tuples.
+
+    Tuples are taken by falling existence, but the `preferred` right after those above one half. One
+    that shares no measurement with a chosen tuple is chosen. Every other adds its existence to a
+    chosen one if it describes the same target. A ghost made of other targets' bearings does not.
     """
-    tuples = np.array(tuples, np.int64, order="C")
-    order = np.argsort(-existence, kind="stable")
-    owners = np.full((tuples.shape[1], tuples.max(initial=0) + 1), -1)
-    totals = np.zeros(len(tuples))
-    _merge(tuples, np.array(existence, np.float64), order, owners, np.zeros_like(order), totals)
-    return totals
+    tuples, existence = np.array(tuples, np.int64, order="C"), np.array(existence, np.float64)
+    keys = existence if preferred is None else np.maximum(existence, 0.5 * preferred)
+    order = np.argsort(-keys, kind="stable")
+    merging = _Merging(
+        tuples,
+        order,
+        np.array(position(means), np.float64, order="C"),
+        np.array(position(np.diagonal(covariances, axis1=1, axis2=2)), np.float64, order="C"),
+        np.full((tuples.shape[1], tuples.max(initial=0) + 1), -1),
+        np.zeros_like(order),
+        np.zeros(len(tuples)),
+    )
+    _merge(merging, existence)
+    return merging.totals
 
 
 def pooled_moments(
@@ -51,25 +80,52 @@ def pooled_moments(
 
 
 @kernel
-def _merge(
-    tuples: Ints, existence: Floats, order: Ints, owners: Ints, shared: Ints, totals: Floats
-) -> None:
-    sensors = tuples.shape[1]
-    for rank in range(len(order)):
-        entries, is_free = tuples[order[rank]], True
-        for sensor in range(sensors):
+def _merge(merging: _Merging, existence: Floats) -> None:
+    owners = merging.owners
+    for rank in range(len(existence)):
+        entries, is_free = merging.tuples[merging.order[rank]], True
+        for sensor in range(len(entries)):
             is_free &= owners[sensor, entries[sensor]] < 0
-        for sensor in range(sensors if is_free else 0):
-            if entries[sensor]:
+        for sensor in range(len(entries)):
+            if is_free and entries[sensor]:
                 owners[sensor, entries[sensor]] = rank
-    for row in order:
-        best, most = 0, 0
-        for sensor in range(sensors):
-            owner = owners[sensor, tuples[row, sensor]]
-            if owner >= 0:
-                shared[owner] += 1
-                if shared[owner] > most or (shared[owner] == most and owner < best):
-                    best, most = owner, shared[owner]
-        for sensor in range(sensors):
-            shared[max(owners[sensor, tuples[row, sensor]], 0)] = 0
-        totals[order[best]] += existence[row]
+    for row in merging.order:
+        heir = _heir(merging, row)
+        if heir >= 0:
+            merging.totals[merging.order[heir]] += existence[row]
+
+
+@inline
+def _heir(merging: _Merging, row: int) -> int:
+    """The rank of the chosen tuple of this one's target, or -1 if distant ones hold most of it.
+
+    Of those near it, that is the one that shares most and is not yet certain.
+    """
+    entries, shared, detections = merging.tuples[row], merging.shared, 0
+    for sensor in range(len(entries)):
+        detections += entries[sensor] > 0
+        if merging.owners[sensor, entries[sensor]] >= 0:
+            shared[merging.owners[sensor, entries[sensor]]] += 1
+    heir, claim, balance = -1, 0, 0
+    for sensor in range(len(entries)):
+        owner = merging.owners[sensor, entries[sensor]]
+        if owner < 0 or not shared[owner]:
+            continue
+        count, chosen, shared[owner] = shared[owner], merging.order[owner], 0
+        if 2 * count <= detections and not _is_near(merging, row, chosen, detections):
+            balance -= count
+            continue
+        balance += count
+        own = count + detections * (merging.totals[chosen] < 1)
+        if own > claim or (own == claim and owner < heir):
+            heir, claim = owner, own
+    return heir if balance > 0 else -1
+
+
+@inline
+def _is_near(merging: _Merging, row: int, other: int, detections: int) -> bool:
+    total = 0.0
+    for axis in range(merging.positions.shape[1]):
+        apart = merging.positions[row, axis] - merging.positions[other, axis]
+        total += apart * apart / (merging.variances[row, axis] + merging.variances[other, axis])
+    return total < _NEAR_SQUARED * detections

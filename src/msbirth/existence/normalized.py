@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from msbirth._base.checks import Floats, Ints
+from msbirth.existence.promises import Marginals
 from msbirth.models.scan import Scan
 
 
@@ -15,6 +16,7 @@ class Normalized:
     """
 
     needs_all_missed = True
+    promise = Marginals("normalized")
 
     def existence(self, scan: Scan, tuples: Ints, log_weights: Floats, /) -> tuple[Floats, bool]:
         weights = np.exp(log_weights - log_weights.max())

@@ -5,6 +5,7 @@ from typing import Protocol, runtime_checkable
 import attrs
 
 from msbirth._base.checks import Ints
+from msbirth._base.notes import Notes
 from msbirth.evaluators.protocol import Evaluator
 from msbirth.samplers.space import TupleSpace
 
@@ -17,6 +18,13 @@ class Sample:
     """(n, sensors). A sampler that knows a good set of disjoint tuples puts them first."""
     approximated: bool = False
     """Whether a bound on work cut the search short."""
+
+
+@attrs.frozen(eq=False)
+class NotedSample(Sample):
+    """What `Seeded` returns: tuples that are distinct and admitted, and none all-missed."""
+
+    notes: Notes = Notes()  # noqa: RUF009, for it is immutable
 
 
 @runtime_checkable

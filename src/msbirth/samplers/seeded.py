@@ -14,6 +14,7 @@ from msbirth._base.checks import Ints, between
 from msbirth._tables.rig import rig_of
 from msbirth.evaluators._modes import find_modes
 from msbirth.evaluators.protocol import Evaluator
+from msbirth.samplers._listing import list_weighty
 from msbirth.samplers._search import seeds
 from msbirth.samplers._search.alternatives import MOST_VARIANTS, keep_alternatives
 from msbirth.samplers._search.growth import DECISIVE, NOBODY, grow_seeds
@@ -48,6 +49,8 @@ class Seeded:
             return Sample(np.empty((0, len(space.scan.sensors)), np.int64))
         if count_tuples(space) <= self.enumerate_below:
             return Exhaustive().sample(space, evaluator)
+        if self.enumerate_below and (listed := list_weighty(space, self.floor)) is not None:
+            return Sample(listed)
         search = _Searching(space, self.floor)
         search.grow_singles()
         search.grow_groups()
