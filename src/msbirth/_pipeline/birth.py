@@ -29,6 +29,7 @@ from msbirth.evaluators.nonlinear import Hybrid
 from msbirth.evaluators.protocol import Evaluator
 from msbirth.existence.protocol import ExistenceRule
 from msbirth.models._setup import Setup
+from msbirth.models.camera import CameraBox
 from msbirth.models.protocols import BirthPrior, Motion
 from msbirth.models.scan import Scan, checked_tuples
 from msbirth.models.sensor import Sensor
@@ -37,6 +38,8 @@ from msbirth.samplers.seeded import Seeded
 from msbirth.samplers.space import TupleSpace
 
 Part = TypeVar("Part")
+
+_PARTICLES_FOR_BOXES = 96
 
 
 @attrs.frozen(eq=False, init=False)
@@ -103,8 +106,7 @@ class AdaptiveBirth:
         factor = rarity(setup, float(rate)) if chosen.follows_rarity else 1.0
         settings = chosen.settings_at(factor)
         if evaluator is None:
-            closed = not declared_rig(setup).obstacle_to_closed_form
-            evaluator = chosen.evaluator or (Gaussian() if closed else Hybrid())
+            evaluator = chosen.evaluator or _fastest_evaluator(setup)
         self.__attrs_init__(
             setup.sensors,
             prior,
@@ -233,6 +235,14 @@ class AdaptiveBirth:
         space.admits(np.zeros((1, len(self.sensors)), np.int64))
         if isinstance(self.sampler, Seeded):
             attrs.evolve(self.sampler, enumerate_below=0).sample(space, self.evaluator)
+
+
+def _fastest_evaluator(setup: Setup) -> Evaluator:
+    if not declared_rig(setup).obstacle_to_closed_form:
+        return Gaussian()
+    # Hardly any tuple of boxes is Gaussian, and their model is too rough to repay many particles.
+    has_boxes = any(isinstance(sensor.model, CameraBox) for sensor in setup.sensors)
+    return Hybrid(_PARTICLES_FOR_BOXES) if has_boxes else Hybrid()
 
 
 def _part(

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple, TypeVar
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -15,7 +14,7 @@ from msbirth._pipeline.offset_noise import with_offset_noise
 from msbirth.models._setup import Setup, require_within_state
 from msbirth.models.look import Look
 from msbirth.models.pose import Pose
-from msbirth.models.scan import Scan
+from msbirth.models.scan import Scan, with_association
 from msbirth.models.sensor import Sensor, form_of
 
 Array = TypeVar("Array", bound=NDArray[Any])
@@ -84,7 +83,7 @@ def _associated_anew(setup: Setup, given: Given) -> Scan:
     if given.association is None:
         return scan
     association = _association(scan.sensors, given.association, scan.starts.tolist())
-    return attrs.evolve(scan, association=association)
+    return with_association(scan, association)
 
 
 def _holds_looks(measurements: Any) -> bool:
@@ -253,6 +252,9 @@ def _noise(
             continue
         with blaming(f"sensor {sensor.name!r}"):
             stack = checks.frozen(noise_of(values) if own is None else own)
+            if own is None and form_of(sensor).is_camera:
+                stacks.append(stack)
+                continue
             shape = (len(values), sensor.size, sensor.size)
             stack = np.broadcast_to(stack, shape) if stack.shape == shape[1:] else stack
             checks.require_shape(stack, shape, "noise")

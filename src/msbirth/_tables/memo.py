@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import wraps
 from typing import TypeVar
 
+from msbirth.models.scan import Scan, unassociated
+
 Owner = TypeVar("Owner")
 Value = TypeVar("Value")
 
@@ -20,3 +22,9 @@ def once_each(function: Callable[[Owner], Value]) -> Callable[[Owner], Value]:
         return known[key]
 
     return remembered
+
+
+def whatever_the_association(function: Callable[[Scan], Value]) -> Callable[[Scan], Value]:
+    """`once_each`, for a value that a scan shares with its copies that differ only in r_A."""
+    remembered = once_each(function)
+    return wraps(function)(lambda scan: remembered(unassociated(scan)))

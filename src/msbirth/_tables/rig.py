@@ -11,7 +11,7 @@ import numpy as np
 
 from msbirth._base.checks import Floats
 from msbirth._base.state import AXIS_ENTRIES, position_entries
-from msbirth._tables.memo import once_each
+from msbirth._tables.memo import once_each, whatever_the_association
 from msbirth._tables.subspace import Subspace
 from msbirth.models._setup import Setup
 from msbirth.models.measurement import Position
@@ -21,6 +21,8 @@ from msbirth.models.scan import Scan
 from msbirth.models.sensor import Sensor, form_of, matrix_of
 
 Entries = frozenset[int]
+
+_MOST_RIGS = 32
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -125,13 +127,24 @@ def declared_rig(setup: Setup) -> Rig:
 
 @once_each
 def rig_of(scan: Scan) -> Rig:
-    rig = declared_rig(scan.setup)
-    if scan.sensors is rig.sensors:
-        return rig
-    return attrs.evolve(rig, sensors=scan.sensors)
+    declared = declared_rig(scan.setup)
+    if scan.sensors is declared.sensors:
+        return declared
+    if not set(declared.sensors).issuperset(scan.sensors):  # a pose makes a new sensor
+        return attrs.evolve(declared, sensors=scan.sensors)
+    if len(known := _rigs_by_looks(declared)) > _MOST_RIGS:
+        known.clear()
+    if (rig := known.get(scan.sensors)) is None:
+        rig = known[scan.sensors] = attrs.evolve(declared, sensors=scan.sensors)
+    return rig
 
 
 @once_each
+def _rigs_by_looks(_: Rig) -> dict[tuple[Sensor, ...], Rig]:
+    return {}
+
+
+@whatever_the_association
 def transitions_of(scan: Scan) -> Floats:
     """F for each distinct offset, in rising order."""
     assert scan.motion is not None

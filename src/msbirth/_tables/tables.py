@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from msbirth._base.algebra import whiten
 from msbirth._base.checks import Floats, Ints
 from msbirth._base.limits import IMPOSSIBLE
 from msbirth._compile.by_reference import by_reference
 from msbirth._compile.jit import kernel, routine
-from msbirth._tables.memo import once_each
+from msbirth._tables.memo import once_each, whatever_the_association
 from msbirth._tables.rig import Rig, rig_of, subspace_of, transitions_of
 from msbirth._tables.subspace import Subspace
 from msbirth.models._pixels import shown_share
@@ -71,6 +70,17 @@ class Tables(NamedTuple):
 
 @once_each
 def tables_of(scan: Scan) -> Tables:
+    tables = _unassociated_tables(scan)
+    if not np.count_nonzero(scan.association):
+        return tables
+    measurements = tables.measurements.copy()
+    with np.errstate(divide="ignore"):
+        measurements["log_unassociated"] = np.log1p(-scan.association)
+    return tables._replace(measurements=measurements)
+
+
+@whatever_the_association
+def _unassociated_tables(scan: Scan) -> Tables:
     rig, subspace = rig_of(scan), subspace_of(scan)
     if subspace not in (known := _fixed_tables(rig)):
         known[subspace] = _tabulate_rig(rig, subspace)
@@ -84,9 +94,6 @@ def tables_of(scan: Scan) -> Tables:
     is_even = scan.offsets is None and scan.ratios is None and rig.has_even_clutter
     if not (is_even and all(scan.looked) and all(noise is None for noise in scan.noise)):
         tables = _adjusted(tables, scan)
-    if np.count_nonzero(scan.association):
-        with np.errstate(divide="ignore"):
-            tables.measurements["log_unassociated"] = np.log1p(-scan.association)
     if rig.has_linear_model:
         _write_equations(tables)
     return tables
@@ -199,23 +206,60 @@ def _adjusted(tables: Tables, scan: Scan) -> Tables:
 
 
 def _with_own_noise(tables: Tables, scan: Scan) -> Tables:
-    """All are whitened at once, each padded with entries whose density peaks at 1."""
-    width, own = tables.whiteners.shape[1], np.zeros(scan.size, np.bool_)
-    padded, usual = np.tile(np.eye(width) / math.tau, (scan.size, 1, 1)), np.zeros(scan.size)
-    for index, (sensor, noise) in enumerate(zip(scan.sensors, scan.noise, strict=True)):
+    usual = len(tables.whiteners)
+    whiteners = np.zeros((usual + scan.size, *tables.whiteners.shape[1:]))
+    whiteners[:usual], starts = tables.whiteners, scan.starts.tolist()
+    for index, noise in enumerate(scan.noise):
         if noise is not None:
-            span, size = slice(*scan.starts[index : index + 2]), sensor.size
-            own[span], padded[span, :size, :size], usual[span] = (
-                True,
-                noise,
-                form_of(sensor).log_peak,
+            size = noise.shape[1]
+            whiteners[usual + starts[index] : usual + starts[index + 1], :size, :size] = noise
+    tables = tables._replace(whiteners=whiteners)
+    _whiten_own(tables)
+    return tables
+
+
+@kernel
+def _whiten_own(tables: Tables) -> None:
+    """The last whiteners hold each measurement's own covariance, or 0. Whiten those, in place."""
+    usual = len(tables.sensors)
+    for sensor in range(usual):
+        size, first = tables.sensors[sensor]["size"], tables.starts[sensor]
+        for number in range(first, tables.starts[sensor + 1]):
+            own, measurement = tables.whiteners[usual + number], tables.measurements[number]
+            if not own[0, 0]:
+                break
+            for entry in range(size):
+                row = tables.rows[sensor, entry]
+                largest = max(own[entry, entry], row["variance"] if number > first else 0.0)
+                row["variance"] = _ANY_HEIGHT if row["hidden"] else largest
+            _invert_root(own, size)
+            measurement["noise"] = usual + number
+            for entry in range(size):
+                sharper = own[entry, entry] / tables.whiteners[sensor, entry, entry]
+                measurement["log_scale"] += math.log(sharper)
+
+
+@routine
+def _invert_root(matrix: Floats, size: int) -> None:
+    """Replace a covariance by the inverse of its lower Cholesky factor."""
+    for row in range(size):
+        least = 1e-16 * matrix[row, row]
+        for column in range(row + 1):
+            rest = matrix[row, column]
+            for via in range(column):
+                rest -= matrix[row, via] * matrix[column, via]
+            matrix[column, row] = 0.0
+            is_pivot = column == row
+            matrix[row, column] = (
+                math.sqrt(max(rest, least)) if is_pivot else rest / matrix[column, column]
             )
-            tables.rows["variance"][index, :size] = noise.max(axis=0).diagonal()
-    tables.rows["variance"][tables.rows["hidden"] > 0] = _ANY_HEIGHT
-    whiteners, log_peaks = whiten(padded[own])
-    tables.measurements["log_scale"][own] += log_peaks - usual[own]
-    tables.measurements["noise"][own] = len(tables.whiteners) + np.arange(len(whiteners))
-    return tables._replace(whiteners=np.concatenate([tables.whiteners, whiteners]))
+    for row in range(size):
+        for column in range(row):
+            total = 0.0
+            for via in range(column, row):
+                total += matrix[row, via] * matrix[via, column]
+            matrix[row, column] = -total / matrix[row, row]
+        matrix[row, row] = 1 / matrix[row, row]
 
 
 @routine
@@ -230,6 +274,8 @@ def log_fall(
         if row["space"] == 3:
             square += (up - row["site"][2]) ** 2
         share /= 1 + (square / record["half_range"] ** 2) ** (record["falloff_power"] / 2)
+    if share == 1:
+        return 0.0
     if detected:
         return math.log(max(share, IMPOSSIBLE))
     return math.log(share + (1 - share) * math.exp(-record["log_miss"]))

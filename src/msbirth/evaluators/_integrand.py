@@ -13,7 +13,7 @@ from msbirth._tables.rig import rig_of, subspace_of
 from msbirth._tables.tables import LINEAR, LOG_IMPOSSIBLE, SITED, Tables, log_fall, tables_of
 from msbirth.evaluators._foreign import add_foreign_terms
 from msbirth.evaluators._simd import atan2
-from msbirth.models._pixels import pixel_value, third_entry
+from msbirth.models._pixels import LEFT, box_of, pixel_value, third_entry
 from msbirth.models._readings import two_readings
 from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, RATE, TINY_SQUARE, Row, turned, wrap
 from msbirth.models.scan import Scan
@@ -80,14 +80,19 @@ def _integrand(
                     for axis in range(size):
                         combine(tables.moves[move, axis], cloud, line[:0], 0.0, moved[axis])
                     seen = moved
+                is_box = tables.rows[sensor, 0]["quantity"] >= LEFT
+                if is_box:
+                    _compare_boxes(tables.rows[sensor, 0], seen, tables.values[number], residuals)
                 for entry in range(record["size"]):
                     row, residual = tables.rows[sensor, entry], residuals[entry]
                     weights = tables.whiteners[measurement["noise"], entry, : entry + 1]
-                    is_alone = not row["hidden"]
+                    is_alone = not is_box
                     for weight in weights[:entry]:
                         is_alone &= weight == 0
                     measured, weight = tables.values[number, entry], weights[entry] * is_alone
-                    _compare(row, seen, tables.positions, measured, weight, spare, residual, misfit)
+                    if not is_box:
+                        shift = tables.positions
+                        _compare(row, seen, shift, measured, weight, spare, residual, misfit)
                     if not is_alone:
                         combine(weights, residuals, line[:0], 0.0, line)
                         if row["hidden"]:
@@ -188,6 +193,17 @@ def _apply_coverage(
         for draw in range(len(terms)):
             term = terms[draw]
             terms[draw] = term if (low <= values[draw]) & (values[draw] <= high) else outside
+
+
+@routine
+def _compare_boxes(row: Row, cloud: Floats, measured: Floats, out: Floats) -> None:
+    """All four entries at once, as each would project the same three points."""
+    entry = third_entry(row, 1, len(cloud))
+    for draw in range(cloud.shape[1]):
+        height = row["body"][2] if entry < 0 else cloud[entry, draw]
+        box = box_of(row, cloud[0, draw], cloud[1, draw], height)
+        for side in range(len(box)):
+            out[side, draw] = box[side] - measured[side]
 
 
 @routine

@@ -20,7 +20,7 @@ _STEP = 1e-6  # of the distance, for slopes
 _GLIMPSED, _SHOWN = 0.1, 0.5
 
 
-@routine
+@inline
 def project(row: Any, east: float, north: float, up: float) -> tuple[float, float, float]:
     """The pixel of a point, and its depth. A point behind the camera falls far below the image."""
     turn, lens = row["turn"], row["lens"]
@@ -45,7 +45,7 @@ def project(row: Any, east: float, north: float, up: float) -> tuple[float, floa
 
 
 @routine
-def _box(row: Any, east: float, north: float, height: float) -> tuple[float, float, float, float]:
+def box_of(row: Any, east: float, north: float, height: float) -> tuple[float, float, float, float]:
     """Left, top, width and height. The bottom is where the body's near side meets the ground."""
     out, away = east - row["site"][0], north - row["site"][1]
     nearer = min(row["body"][1] / 2 / math.sqrt(out * out + away * away + 1e-150), 1.0)
@@ -60,7 +60,7 @@ def _box(row: Any, east: float, north: float, height: float) -> tuple[float, flo
 def pixel_value(row: Any, east: float, north: float, third: float) -> float:
     if row["quantity"] < LEFT:
         return project(row, east, north, third)[row["quantity"] - PIXEL_X]
-    return _box(row, east, north, third)[row["quantity"] - LEFT]
+    return box_of(row, east, north, third)[row["quantity"] - LEFT]
 
 
 @inline
@@ -94,7 +94,7 @@ def shown_share(row: Any, east: float, north: float, up: float) -> float:
     if row["quantity"] < LEFT:
         x, y, depth = project(row, east, north, third)
         return 1.0 if depth > _NEAREST and 0 <= x <= columns and 0 <= y <= lines else 0.0
-    left, top, width, height = _box(row, east, north, third)
+    left, top, width, height = box_of(row, east, north, third)
     across, down = min(left + width, columns) - max(left, 0), min(top + height, lines) - max(top, 0)
     if across <= 0 or down <= 0:
         return 0.0

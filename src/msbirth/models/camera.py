@@ -24,6 +24,9 @@ from msbirth.models.sensor import UniformClutter
 
 # From the errors of a box's centre, top, width and bottom to those of its columns.
 _EDGES = np.array([[1, 0, -0.5, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, -1, 0, 1]])
+# From the left, top, right and bottom being cut to the errors of the centre, top, width and bottom.
+_CUTS = np.array([[0.5, 0, 1, 0], [0, 1, 0, 0], [0.5, 0, 1, 0], [0, 0, 0, 1]])
+_BITS = np.array([1, 2, 4, 8])
 _BOX_NOISE = (0.04, 0.03, 0.1, 0.03)
 _AT_THE_EDGE = 2.0  # pixels
 _CUT_OFF = 0.25  # of a box's size: the spread of a side that the image's edge has cut
@@ -154,17 +157,25 @@ class CameraBox(Camera):
         return frozen(_EDGES @ self._shares @ _EDGES.T * (self.image_size[1] / 3) ** 2)
 
     def noise_of(self, boxes: Floats, /) -> Floats:
-        left, top, width, height = boxes.T
-        if not ((width > 0) & (height > 0)).all():
+        corners, extents = boxes[:, :2], boxes[:, 2:]
+        if not (extents > 0).all():
             raise InputError("the width and height of a box must be above 0")
-        sides = np.array([left, top, left + width, top + height]).T
-        at_edge = np.abs(sides - [0, 0, *self.image_size]) <= _AT_THE_EDGE
-        cut = at_edge * [0.5, 1, 0, 1] + at_edge[:, [2, 1, 0, 3]] * [0.5, 0, 1, 0]
-        cut[:, 2] += at_edge[:, 2]
-        shares = self._shares + np.eye(4) * (_CUT_OFF * cut[:, None]) ** 2
+        margins = np.concatenate([corners, corners + extents - self.image_size], axis=1)
+        cuts = (np.abs(margins) <= _AT_THE_EDGE) @ _BITS
         # A box that is cut short still shows the object's size by its width.
-        size = np.maximum(height, 0.8 * width * self.object_size[2] / self.object_size[0])
-        return np.asarray(_EDGES @ shares @ _EDGES.T * size[:, None, None] ** 2)
+        slender = 0.8 * self.object_size[2] / self.object_size[0]
+        size = np.maximum(extents[:, 1], slender * extents[:, 0])
+        return np.asarray(self._noise_by_cuts[cuts] * (size * size)[:, None, None])
+
+    @cached_property
+    def _noise_by_cuts(self) -> Floats:
+        """That of a box of height 1, for each set of its sides that the image's edges may cut."""
+        at_edge = np.arange(16)[:, None] & _BITS > 0
+        return np.asarray(
+            _EDGES
+            @ (self._shares + np.eye(4) * (_CUT_OFF * at_edge @ _CUTS)[:, None] ** 2)
+            @ _EDGES.T
+        )
 
     @property
     def observed(self) -> tuple[int, ...]:
@@ -194,7 +205,10 @@ class BoxClutter:
     def __call__(self, boxes: Floats, /) -> Floats:
         width, height = np.maximum(boxes[:, 2:].T, 1e-9)
         # Cauchy in the log of the shape: no box is too odd to be a false alarm.
-        oddness = np.log(width / height / self.aspect) / _ASPECT_SPREAD
-        shape = 1 / (math.pi * _ASPECT_SPREAD * width * (1 + oddness**2))
-        size = 1 / (height * math.log(_HEIGHTS[1] / _HEIGHTS[0]))
-        return np.asarray(self.rate / self.image_size.prod() * size * shape)
+        oddness = np.log(width / (height * self.aspect))
+        return np.asarray(self._scale / (width * height * (_ASPECT_SPREAD**2 + oddness * oddness)))
+
+    @cached_property
+    def _scale(self) -> float:
+        sizes = math.log(_HEIGHTS[1] / _HEIGHTS[0])
+        return float(self.rate * _ASPECT_SPREAD / (math.pi * sizes * self.image_size.prod()))

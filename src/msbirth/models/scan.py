@@ -17,6 +17,8 @@ from msbirth.models._setup import Setup
 from msbirth.models.protocols import BirthPrior, Motion
 from msbirth.models.sensor import Sensor, form_of
 
+_DERIVED, _ORIGINAL = ("looked", "counts", "sensor_of", "log_clutter"), "_original"
+
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
 class Scan:
@@ -128,6 +130,19 @@ class Scan:
         )
         only.values.flags.writeable = only.starts.flags.writeable = False
         return only
+
+
+def with_association(scan: Scan, association: Floats) -> Scan:
+    """A copy that keeps what has been worked out of the measurements."""
+    copy, known = attrs.evolve(scan, association=association), vars(scan)
+    vars(copy).update({name: known[name] for name in _DERIVED if name in known})
+    vars(copy)[_ORIGINAL] = unassociated(scan)
+    return copy
+
+
+def unassociated(scan: Scan) -> Scan:
+    """The scan that `with_association` made this one from, or else itself."""
+    return vars(scan).get(_ORIGINAL, scan)  # type: ignore[no-any-return]
 
 
 def checked_tuples(scan: Scan, tuples: ArrayLike) -> Ints:

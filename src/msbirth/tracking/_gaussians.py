@@ -63,13 +63,16 @@ class Gaussians:
             jacobians = jacobians.reshape(len(shifts), -1, dimension) @ shifts
             jacobians = jacobians.reshape(len(states), sensor.size, dimension)
         noise = look.noise.min(axis=0) if len(look.noise) > 1 else look.noise[0]
+        noise = np.array(sensor.noise) if hasattr(sensor.model, "noise_of") else noise
         projection, widest = kalman.project(predicted, jacobians, self.covariances, noise)
         if widest > _WIDE:
             # What the tangent gets wrong counts as noise. A wide track then narrows over several
             # sensors, where the first alone would pin it to a wrong place.
             variances = np.diagonal(projection.spread, axis1=1, axis2=2)
             wide = np.flatnonzero((variances > _WIDE * np.diagonal(noise)).any(axis=1))
-            steps = _standard_points(dimension) @ root(self.covariances[wide % count])
+            steps = _standard_points(dimension, 8 * dimension) @ root(
+                self.covariances[wide % count]
+            )
             tangent = predicted[wide, None] + steps @ jacobians[wide].swapaxes(1, 2)
             if shifts is not None:
                 steps = steps @ shifts[wide // count].swapaxes(1, 2)
@@ -87,7 +90,10 @@ class Gaussians:
         given_pair: Floats | float
         if not sensor.detects_evenly:
             moved = self.means[tracks] + (gains * residuals).sum(axis=1)
-            points = self.means[:, None] + _standard_points(dimension) @ root(self.covariances)
+            # Only a user's own p_D may change sharply, in any direction.
+            pairs_of_points = (8 if callable(sensor.detection) else 1) * dimension
+            steps = _standard_points(dimension, pairs_of_points) @ root(self.covariances)
+            points = self.means[:, None] + steps
             states = np.concatenate([moved, points.reshape(-1, dimension)])
             uncovered = (
                 attrs.evolve(sensor, coverage=None) if sensor.coverage is not None else sensor
@@ -131,8 +137,8 @@ def _covered(coverage: Floats, periods: Floats, means: Floats, variances: Floats
 
 
 @cache
-def _standard_points(dimension: int) -> Floats:
+def _standard_points(dimension: int, pairs: int) -> Floats:
     """Fixed points of zero mean and unit covariance. Points on the axes would miss cross terms."""
-    half = np.random.default_rng(0).standard_normal((8 * dimension, dimension))
+    half = np.random.default_rng(0).standard_normal((pairs, dimension))
     half = half @ np.linalg.inv(root(half.T @ half / len(half)))
     return np.concatenate([half, -half])
