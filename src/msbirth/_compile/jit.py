@@ -75,6 +75,8 @@ def vectorized(function: Function) -> Function:
 
 
 def _inner(function: Function, **options: Any) -> Function:
+    # Left unsaid, it is inherited from the first caller, and large routines are copied all over.
+    options.setdefault("forceinline", False)
     if not internals:
         return _njit(function, **options)
     compiled = _njit(function, no_cpython_wrapper=True, **options)

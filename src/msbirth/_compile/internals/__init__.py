@@ -12,6 +12,8 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase
 from numba.core.cpu import CPUTargetOptions
 from numba.core.dispatcher import Dispatcher
+from numba.core.lowering import Lower
+from numba.core.types.functions import BaseFunction
 
 from msbirth._compile.internals.cache import keep_on_disk
 from msbirth._compile.internals.compilers import Compact, Unrolling
@@ -51,6 +53,8 @@ _require(CPUTargetOptions, *OPTIONS, "no_cpython_wrapper")
 _require(Dispatcher, "get_call_template", "_cache")
 _require(Cache, "save_overload", "_cache_file")
 _require(CompilerBase, "compile_extra", "state")
+_require(BaseFunction, "_impl_keys")
+_require(Lower, "lower_getitem", "lower_setitem", "loadvar", "typeof")
 _require(JITCodeLibrary, "add_ir_module", "enable_object_caching", "get_pointer_to_function")
 _require(JITCodeLibrary, "finalize", "_optimize_final_module", "_finalize_final_module")
 _require(JITCodeLibrary, "_finalized", "_codegen")
