@@ -41,11 +41,14 @@ class _LazyGroup(click.Group):
 
 @functools.cache
 def _load(name: str) -> click.Command:
+    from msbirth.cli._cores import compiling_on_all_cores
     from msbirth.cli._messages import announcing_compilation
 
     command: click.Command = import_module(f"{__name__}.{name}").command
     assert command.callback
     command.callback = announcing_compilation()(command.callback)
+    if name in ("demo", "birth", "track"):
+        command.callback = compiling_on_all_cores()(command.callback)
     return command
 
 
