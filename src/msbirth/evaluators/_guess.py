@@ -8,28 +8,29 @@ import numpy as np
 from msbirth._base.checks import Floats, Ints
 from msbirth._compile.jit import inline, kernel, routine
 from msbirth._tables.subspace import Subspace
-from msbirth._tables.tables import LINEAR, SITED, Tables, tables_of
-from msbirth.evaluators._fit import absorb, absorb_linear, copy_fit, solve
+from msbirth._tables.tables import FOREIGN, LINEAR, SITED, Tables, tables_of
+from msbirth.evaluators._fit import absorb, absorb_linear, copy_fit, solve, variance_along
 from msbirth.models._pixels import LEFT
 from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, RATE, Row, Rows, turned_back
 from msbirth.models.scan import Scan
 
-DIVERGING, OPEN, FIXED = range(3)
+DIVERGING, OPEN, BENT, FIXED = range(4)
 # A position is fixed once the measurements hold this many times the prior's information.
 _FIXING = 16.0
+_REACH = 5.0  # in standard deviations: how far from the guess a second mode may matter
 
 
-def guess(scan: Scan, tuples: Ints) -> tuple[Floats, Ints]:
+def guess(scan: Scan, tuples: Ints) -> tuple[Floats, Ints, Floats]:
     """A point for each tuple from its linear sensors and lines of sight, and how far to trust it.
 
-    FIXED: the one mode is near. OPEN: it may be anywhere. DIVERGING: lines meet behind a sensor.
+    FIXED: the one mode is near. BENT: there may be several, within the distance that comes third.
+    OPEN: they may be anywhere. DIVERGING: lines meet behind a sensor.
     """
     tables = tables_of(scan)
     points, verdicts = np.empty((len(tuples), len(tables.origin))), np.empty(len(tuples), np.int64)
-    _guess(
-        tables, tuples, np.empty_like(tables.guide), np.empty(len(tables.guide)), points, verdicts
-    )
-    return points, verdicts
+    work, reaches = np.empty((len(tables.guide) + 1, len(tables.guide))), np.empty(len(tuples))
+    _guess(tables, tuples, work[1:], work[0], points, verdicts, reaches)
+    return points, verdicts, reaches
 
 
 @cache
@@ -53,7 +54,13 @@ def scattered(subspace: Subspace, count: int) -> Floats:
 
 @kernel
 def _guess(
-    tables: Tables, tuples: Ints, fit: Floats, equation: Floats, points: Floats, verdicts: Ints
+    tables: Tables,
+    tuples: Ints,
+    fit: Floats,
+    equation: Floats,
+    points: Floats,
+    verdicts: Ints,
+    reaches: Floats,
 ) -> None:
     for index in range(len(tuples)):
         copy_fit(tables.guide, fit)
@@ -92,6 +99,33 @@ def _guess(
                         ahead += sight[axis] * (points[index, axis] - row["site"][axis])
                     if ahead < 0:
                         verdicts[index] = DIVERGING
+        if verdicts[index] == FIXED and not is_linear:
+            variance = 0.0
+            for axis in range(tables.positions):
+                for column in range(len(equation)):
+                    equation[column] = column == axis
+                variance += variance_along(fit, equation)
+            reaches[index] = _REACH * math.sqrt(variance)
+            if _may_cross_twice(tables, tuples[index], points[index], reaches[index]):
+                verdicts[index] = BENT
+
+
+@routine
+def _may_cross_twice(tables: Tables, entries: Ints, point: Floats, reach: float) -> bool:
+    """Whether, within reach, some ring of one range leaves its tangent by more than its noise."""
+    detections, is_bent = 0, False
+    for sensor in range(len(entries)):
+        if not entries[sensor]:
+            continue
+        detections += 1
+        is_bent |= tables.sensors[sensor]["kind"] == FOREIGN
+        for row in tables.rows[sensor]:
+            for leg in range((row["quantity"] == DISTANCE) * (2 if row["second_sign"] else 1)):
+                site, square = row["second"] if leg else row["site"], 0.0
+                for axis in range(row["space"]):
+                    square += (point[axis] - site[axis]) * (point[axis] - site[axis])
+                is_bent |= reach * reach > 2 * math.sqrt(square * row["variance"])
+    return is_bent and detections > 1
 
 
 @inline
@@ -144,12 +178,15 @@ def _absorb_sight(
         distance = math.sqrt(
             (origin[0] - site[0]) ** 2 + (origin[1] - site[1]) ** 2 + 1 / information
         )
+    sag = 0.0  # how far the ring of the range leaves its tangent, within reach along the beam
     for entry in range(last + has_range):
         normal, along = (-north, east, 0.0), 0.0
         spread = math.sqrt(rows[entry]["variance"]) / abs(rows[entry]["scale"])
         if entry == last:
             normal, along = (level * east, level * north, up), distance
+            spread = max(spread, sag / _REACH)
         else:
+            sag += 0.5 * distance * (_REACH * spread) * (_REACH * spread)
             spread *= distance
             if entry:
                 normal = (-up * east, -up * north, level)

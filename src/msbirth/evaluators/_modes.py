@@ -21,7 +21,7 @@ from msbirth.evaluators._fit import (
     tether,
 )
 from msbirth.evaluators._foreign import NO_FOREIGN, linearize_foreign
-from msbirth.evaluators._guess import DIVERGING, FIXED, guess, scattered
+from msbirth.evaluators._guess import BENT, DIVERGING, FIXED, even_points, guess, scattered
 from msbirth.models.scan import Scan
 
 _STARTS = 8
@@ -56,7 +56,7 @@ class _Descent(NamedTuple):
 
 def find_modes(scan: Scan, tuples: Ints, *, skip_diverging: bool = False) -> Peaks:
     """At least one peak for each tuple, unless it is skipped."""
-    points, verdicts = guess(scan, tuples)
+    points, verdicts, reaches = guess(scan, tuples)
     if verdicts.min() == FIXED:
         return descend(scan, tuples, np.arange(len(tuples)), points)
     counts = np.where(verdicts == FIXED, 1, _STARTS)
@@ -65,6 +65,10 @@ def find_modes(scan: Scan, tuples: Ints, *, skip_diverging: bool = False) -> Pea
     owners = np.arange(len(tuples)).repeat(counts)
     turns = np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
     starts = np.where(turns[:, None], scattered(subspace_of(scan), _STARTS)[turns], points[owners])
+    if len(near := np.flatnonzero((verdicts[owners] == BENT) & (turns > 0))):
+        axes, starts[near] = subspace_of(scan).positions, points[owners[near]]
+        around = 2 * even_points(_STARTS, axes)[turns[near]] - 1
+        starts[near, :axes] += reaches[owners[near], None] * around
     return thinned(descend(scan, tuples, owners, starts), apart=1.0)
 
 

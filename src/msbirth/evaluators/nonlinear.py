@@ -16,6 +16,7 @@ import numpy as np
 from msbirth._base import limits
 from msbirth._base.checks import Floats, Ints, between
 from msbirth._base.errors import InputError
+from msbirth._tables.memo import once_each
 from msbirth._tables.rig import rig_of, subspace_of
 from msbirth._tables.tables import tables_of
 from msbirth.evaluators._draws import Draws, fixed_draws, random_draws
@@ -57,8 +58,26 @@ class _FromPeaks:
 
     def _estimate(self, scan: Scan, tuples: Ints, with_moments: bool) -> Estimates:
         tuples = checked_tuples(scan, tuples)
+        size = len(subspace_of(scan).indices) * with_moments
         if not len(tuples):
-            return new_estimates(0, len(subspace_of(scan).indices))
+            return new_estimates(0, size)
+        is_detected = tuples.any(axis=1)
+        if is_detected.all() or (log_missed := _log_missed_anywhere(scan)) is None:
+            return self._integrate(scan, tuples, with_moments)
+        estimates = new_estimates(len(tuples), size)
+        if is_detected.any():
+            found = self._integrate(scan, tuples[is_detected], with_moments)
+            for column, values in zip(estimates, found, strict=True):
+                column[is_detected] = values
+        observed = subspace_of(scan).indices[:size]
+        estimates.log_psi[~is_detected] = log_missed
+        estimates.means[~is_detected] = subspace_of(scan).mean[observed]
+        if with_moments:
+            covariance = np.asarray(scan.prior.covariance)
+            estimates.covariances[~is_detected] = covariance[np.ix_(observed, observed)]
+        return estimates
+
+    def _integrate(self, scan: Scan, tuples: Ints, with_moments: bool) -> Estimates:
         draws = partial(self._draws, scan)
         work = partial(_estimate, scan, draws, self._least_efficiency, with_moments)
         if len(tuples) <= self._batch:
@@ -111,6 +130,15 @@ class Hybrid(_FromPeaks):
 
     def _draws(self, scan: Scan) -> Draws:
         return random_draws(scan, self.particles)
+
+
+@once_each
+def _log_missed_anywhere(scan: Scan) -> float | None:
+    """log ψ̄ of the all-missed tuple, if no p_D depends on the state. Its density is the prior."""
+    sensors = tables_of(scan).sensors
+    if any(sensors[flag].any() for flag in ("has_coverage", "detects_in_python", "fades")):
+        return None
+    return float(sensors["log_miss"].sum())
 
 
 def _estimate(
