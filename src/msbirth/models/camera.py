@@ -27,7 +27,7 @@ _EDGES = np.array([[1, 0, -0.5, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, -1, 0, 1]])
 # From the left, top, right and bottom being cut to the errors of the centre, top, width and bottom.
 _CUTS = np.array([[0.5, 0, 1, 0], [0, 1, 0, 0], [0.5, 0, 1, 0], [0, 0, 0, 1]])
 _BITS = np.array([1, 2, 4, 8])
-_BOX_NOISE = (0.04, 0.03, 0.1, 0.03)
+_BOX_NOISE = (0.05, 0.035, 0.11, 0.04)
 _AT_THE_EDGE = 2.0  # pixels
 _CUT_OFF = 0.25  # of a box's size: the spread of a side that the image's edge has cut
 _ASPECT_SPREAD = 0.6  # of the log of a false box's width over its height
@@ -126,7 +126,7 @@ class CameraBox(Camera):
     columns: ClassVar = ("left", "top", "width", "height")
     _quantities: ClassVar = (pixels.LEFT, pixels.TOP, pixels.WIDTH, pixels.HEIGHT)
 
-    object_size: Floats = attrs.field(default=(0.6, 0.4, 1.7), converter=frozen)
+    object_size: Floats = attrs.field(default=(0.5, 0.4, 1.7), converter=frozen)
     """Width, depth and height. The default is a person's."""
     hidden: float = attrs.field(default=0.15, validator=checks.between(0, 0.9))
     """The probability that something hides the object's foot, so that its box is cut short."""
@@ -163,7 +163,7 @@ class CameraBox(Camera):
         margins = np.concatenate([corners, corners + extents - self.image_size], axis=1)
         cuts = (np.abs(margins) <= _AT_THE_EDGE) @ _BITS
         # A box that is cut short still shows the object's size by its width.
-        slender = 0.8 * self.object_size[2] / self.object_size[0]
+        slender = self.object_size[2] / self.object_size[0]
         size = np.maximum(extents[:, 1], slender * extents[:, 0])
         return np.asarray(self._noise_by_cuts[cuts] * (size * size)[:, None, None])
 
