@@ -48,7 +48,7 @@ def test_a_score_column_of_words_is_ignored_as_in_version_1(tmp_path):
 def test_a_motchallenge_file_is_one_cameras_boxes_by_frame(tmp_path, names):
     paths = [tmp_path / name for name in names]
     for path, rows in zip(
-        paths, ["2,-1,5,6,70,80,-1\n", "1,-1,1,2,30,40,0.9,-1,-1,-1\n"], strict=True
+        paths, ["2 -1 5e+00 6 70 80 -1\n", "1,-1,1,2,30,40,0.9,-1,-1,-1\n"], strict=True
     ):
         path.parent.mkdir(exist_ok=True)
         written(path, rows)

@@ -79,10 +79,11 @@ def find_header(
     untitled: Sequence[str] = (),
 ) -> Header:
     """The line, and the way to split it, that names most of the columns. Line 0 is `untitled`."""
-    for delimiter in (",", ";", "\t") if untitled else ():
-        cells = lines[0].split(delimiter)
+    for delimiter in (",", ";", "\t", ALIGNED) if untitled else ():
+        cells = lines[0].split(None if delimiter == ALIGNED else delimiter)
         if len(cells) >= len(untitled) and all(map(_NUMERIC.fullmatch, cells)):
-            return Header(0, delimiter, [*untitled, *[""] * (len(cells) - len(untitled))])
+            spans = [word.span() for word in re.finditer(r"\S+", lines[0])]
+            return Header(0, delimiter, [*untitled, *[""] * (len(cells) - len(untitled))], spans)
     best, best_score = None, (0, False, 0)
     for number, line in enumerate(lines, 1):
         if best and best_score[0] == len(required) and best_score[2] and _is_row(line, best):
