@@ -16,7 +16,7 @@ import pytest
 from numba.extending import is_jitted
 
 import msbirth
-from msbirth._compile import ahead, digest, jit
+from msbirth._compile import ahead, digest, hashing, jit
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
@@ -154,6 +154,12 @@ def test_bounds_are_checked_when_numba_is_told_to(tmp_path, monkeypatch):
 def test_other_users_of_numba_find_it_as_it_was(call_anew):
     call_anew()
     assert numba.core.types.functions.BaseFunction.get_call_type.__module__.startswith("numba")
+
+
+def test_a_compiled_hash_is_pythons():
+    compiled = numba.njit(hashing.mix.py_func)
+    for key, value in np.random.default_rng(0).integers(-(2**62), 2**62, (50, 2)).tolist():
+        assert 0 <= compiled(key, value) == hashing.mix.py_func(key, value) < 2**63
 
 
 def rehearse():
