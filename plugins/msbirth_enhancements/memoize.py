@@ -24,6 +24,8 @@ class Memoize:
 
 @attrs.frozen(eq=False)
 class _Remembering:
+    remembers = True
+
     scan: Scan
     inner: Evaluator
     known: dict[bytes, float] = attrs.Factory(dict)

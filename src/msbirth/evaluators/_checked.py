@@ -37,6 +37,10 @@ class Checked:
     def is_cheap(self) -> bool:
         return bool(getattr(self.inner, "is_cheap", False))
 
+    @property
+    def remembers(self) -> bool:
+        return bool(getattr(self.inner, "remembers", False))
+
     def log_psi(self, scan: Scan, tuples: Ints, /) -> Floats:
         if not len(tuples):
             return np.empty(0)

@@ -20,6 +20,7 @@ class Draws(NamedTuple):
     """Draws come in opposite pairs, side by side."""
 
     values: Floats  # (k, P)
+    heights: Floats  # (P,) their density, over its peak
     freedom: int  # of their Student-t density; 0 if it is Gaussian
     log_peak: float  # of that density
     phase: float  # in [0, 1): where the systematic choice among peaks starts
@@ -33,7 +34,9 @@ def fixed_draws(size: int, count: int) -> Draws:
     """Evenly spread Gaussian points whose mean and covariance are exactly the standard ones."""
     half = np.vectorize(NormalDist().inv_cdf)(even_points(max(count // 2, 2 * size), size)).T
     half = np.linalg.solve(np.linalg.cholesky(half @ half.T / half.shape[1]), half)
-    return Draws(_paired(half), 0, -size / 2 * math.log(math.tau), 0.5)
+    values = _paired(half)
+    heights = np.exp(-0.5 * np.square(values).sum(axis=0))
+    return Draws(values, heights, 0, -size / 2 * math.log(math.tau), 0.5)
 
 
 def random_draws(scan: Scan, count: int) -> Draws:
@@ -50,9 +53,13 @@ def random_draws(scan: Scan, count: int) -> Draws:
         half *= np.sqrt(freedom / generator.chisquare(freedom, half.shape[1]))
         log_peak = math.lgamma((freedom + size) / 2) - math.lgamma(freedom / 2)
         log_peak -= size / 2 * math.log(freedom * math.pi)
-        known[count] = Draws(_paired(half)[:, :count].copy(), freedom, log_peak, generator.random())
+        values = _paired(half)[:, :count].copy()
+        heights = (1 + np.square(values).sum(axis=0) / freedom) ** -((freedom + size) // 2)
+        known[count] = Draws(values, heights, freedom, log_peak, generator.random())
     return known[count]
 
 
 def _paired(half: Floats) -> Floats:
-    return np.ascontiguousarray(np.stack([half, -half], axis=2).reshape(len(half), -1))
+    values = half.repeat(2, axis=1)
+    values[:, 1::2] *= -1
+    return values

@@ -9,7 +9,7 @@ from msbirth._base.checks import Floats, Ints
 from msbirth._compile.by_reference import by_reference
 from msbirth._compile.jit import inline, kernel, vectorized
 from msbirth.evaluators._draws import Draws
-from msbirth.evaluators._fit import distance_squared, write_root
+from msbirth.evaluators._fit import copy_vector, distance_squared, write_root
 from msbirth.evaluators._integrand import add_constant, add_squares, combine, integrand
 from msbirth.evaluators._modes import Peaks
 from msbirth.evaluators._simd import exp_negative, inner
@@ -99,6 +99,9 @@ def _propose(
             shares[peak] = math.log(shares[peak]) + _log_sharpness(peaks.fits[peak])
             top = max(top, shares[peak])
         cloud.log_scales[index] = top + draws.log_peak
+        if last - first == 1:
+            copy_vector(draws.heights, cloud.weights[index])
+            continue
         for peak in range(first, last):
             fit, distances = peaks.fits[peak], lines[1]
             combine(root[0, :0], particles, root[0], 0.0, distances)
@@ -188,6 +191,8 @@ def _summarize(
         estimates.log_psi[row] = log_total - math.log(count) - cloud.log_scales[index]
         effective = 1 / inner(weights, weights)
         estimates.efficiency[row] = effective / count if log_total > -math.inf else 0.0
+        if not estimates.means.shape[1]:
+            continue
         particles, mean = cloud.particles[index], estimates.means[row]
         covariance = estimates.covariances[row]
         # A handful of particles cannot show the spread, so the peak's own is mixed in.

@@ -3,12 +3,12 @@
 import attrs
 import numpy as np
 
-from msbirth._base.checks import Bools, Floats, frozen
+from msbirth._base.checks import Bools, Floats, Ints, frozen
 from msbirth._tables.memo import once_each
 from msbirth._tables.rig import subspace_of, transitions_of
 from msbirth._tables.tables import LINEAR, SITED, tables_of
 from msbirth.evaluators._modes import find_modes
-from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, Rows
+from msbirth.models._rows import BEARING, DISTANCE, ELEVATION
 from msbirth.models.scan import Scan
 from msbirth.models.sensor import form_of
 
@@ -39,8 +39,11 @@ def _locations(scan: Scan) -> Locations:
     axes = subspace_of(scan).positions
     positions = np.full((scan.size, axes), np.nan)
     covariances = np.full((scan.size, axes, axes), np.nan)
+    sighted = _has_sight(scan, axes)
+    if len(numbers := np.flatnonzero(sighted[scan.sensor_of])):
+        positions[numbers], covariances[numbers] = _along_sight(scan, numbers, axes)
     for index, values in enumerate(scan.measurements):
-        if values is not None and len(values) and values.shape[1] >= axes:
+        if not sighted[index] and values is not None and len(values) and values.shape[1] >= axes:
             span = slice(*scan.starts[index : index + 2])
             positions[span], covariances[span] = _invert(scan, index, values)
     if scan.offsets is not None:
@@ -58,8 +61,7 @@ def _invert(scan: Scan, index: int, values: Floats) -> tuple[Floats | float, Flo
     axes, kind = subspace.positions, tables_of(scan).sensors["kind"][index]
     noise = sensor.noise if own_noise is None else own_noise
     if kind == SITED and not form_of(sensor).is_camera:
-        unbiased = values if sensor.bias is None else values - sensor.bias
-        return _along_sight(tables_of(scan).rows[index, : sensor.size], unbiased, noise, axes)
+        return np.nan, np.nan
     if getattr(sensor.model, "hidden", 0):  # a box that may be cut short has no one place
         return np.nan, np.nan
     points = np.tile(tables_of(scan).origin, (len(values), 1))
@@ -87,25 +89,36 @@ def _invert(scan: Scan, index: int, values: Floats) -> tuple[Floats | float, Flo
     return points[:, :axes], roots @ roots.swapaxes(1, 2)
 
 
-def _along_sight(
-    rows: Rows, values: Floats, noise: Floats, axes: int
-) -> tuple[Floats | float, Floats | float]:
+def _has_sight(scan: Scan, axes: int) -> Bools:
+    """The sensors that measure a direction and a range, in as many dimensions as the position."""
+    tables = tables_of(scan)
+    if axes not in (2, 3) or tables.rows.shape[1] < axes:
+        return np.zeros(len(scan.sensors), np.bool_)
     needed = [BEARING, DISTANCE] if axes == 2 else [BEARING, ELEVATION, DISTANCE]
-    if rows["quantity"][:axes].tolist() != needed or rows["space"][0] != axes:
-        return np.nan, np.nan
-    polar = (values[:, :axes] - rows["offset"][:axes]) / rows["scale"][:axes]
+    is_polar: Bools = (tables.rows["quantity"][:, :axes] == needed).all(axis=1)
+    return is_polar & (tables.sensors["kind"] == SITED) & (tables.rows["space"][:, 0] == axes)
+
+
+def _along_sight(scan: Scan, numbers: Ints, axes: int) -> tuple[Floats, Floats]:
+    tables, sensors = tables_of(scan), scan.sensor_of[numbers]
+    rows, first = tables.rows[:, :axes], tables.rows[:, 0]
+    scale = rows["scale"][sensors]
+    polar = (tables.values[numbers, :axes] - rows["offset"][sensors]) / scale
     bearing, elevation = polar[:, 0], polar[:, 1] * (axes == 3)
     east, north, level, up = np.cos(bearing), np.sin(bearing), np.cos(elevation), np.sin(elevation)
-    distance, lever = polar[:, -1], np.maximum(polar[:, -1], rows["near"][0])
+    distance, lever = polar[:, -1], np.maximum(polar[:, -1], first["near"][sensors])
     outward = np.array([level * east, level * north, up])
     turns = [lever * level * [-north, east, 0 * up], lever * [-up * east, -up * north, level]]
-    jacobians = np.array([*turns[: axes - 1], outward]).T[:, :axes] / rows["scale"][:axes]
+    jacobians = np.array([*turns[: axes - 1], outward]).T[:, :axes] / scale[:, None]
     steps = (distance * outward[:axes]).T
-    if rows["is_turned"][0]:
-        back = np.linalg.inv(rows["turn"][0, :axes, :axes])
-        steps, jacobians = steps @ back.T, back @ jacobians
-    positions = rows["site"][0, :axes] + steps
-    return positions, jacobians @ noise[..., :axes, :axes] @ jacobians.swapaxes(1, 2)
+    if len(turned := np.flatnonzero(first["is_turned"][sensors])):
+        back = np.linalg.inv(first["turn"][sensors[turned], :axes, :axes])
+        steps[turned] = (back @ steps[turned, :, None])[:, :, 0]
+        jacobians[turned] = back @ jacobians[turned]
+    noises = tables.measurements["noise"][numbers]
+    used, order = np.unique(noises, return_inverse=True)
+    roots = jacobians @ np.linalg.inv(tables.whiteners[used, :axes, :axes])[order]
+    return first["site"][sensors, :axes] + steps, roots @ roots.swapaxes(1, 2)
 
 
 def _move_to_scan_time(scan: Scan, offsets: Floats, positions: Floats, covariances: Floats) -> None:

@@ -61,8 +61,8 @@ class _FromPeaks:
         size = len(subspace_of(scan).indices) * with_moments
         if not len(tuples):
             return new_estimates(0, size)
-        is_detected = tuples.any(axis=1)
-        if is_detected.all() or (log_missed := _log_missed_anywhere(scan)) is None:
+        is_detected, log_missed = tuples.any(axis=1), _log_missed_anywhere(scan)
+        if log_missed is None or np.count_nonzero(is_detected) == len(tuples):
             return self._integrate(scan, tuples, with_moments)
         estimates = new_estimates(len(tuples), size)
         if is_detected.any():
@@ -153,8 +153,12 @@ def _estimate(
     probed = probe(scan, tuples, modes, with_moments)
     is_bent = probed.bend > _BENT
     doubtful = is_bent | (probed.efficiency < least_efficiency)
-    if len(modes.owners) == len(tuples) and not doubtful.any():
-        return probed
+    if len(modes.owners) == len(tuples):
+        if not np.count_nonzero(doubtful):
+            return probed
+        if least_efficiency > 1 and not np.count_nonzero(is_bent):
+            firsts = np.arange(len(tuples) + 1)
+            return integrate(scan, tuples, firsts, modes, draws(), with_moments, clouds)
     # No sampling rescues a tuple whose measurements contradict each other.
     equations = (tuples > 0) @ tables_of(scan).sensors["size"]
     consistent = modes.misfits < 60 + 4 * equations[modes.owners]

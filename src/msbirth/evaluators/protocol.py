@@ -32,7 +32,8 @@ class Evaluator(Protocol):
     scan and the tuple alone, not on the batch or on earlier calls; take random numbers from
     `scan.generator`. An evaluator may also have `refusal(scan)`, which returns why it cannot serve
     the scan's models, or None if it can; and `is_cheap = True`, if to ask it again costs less than
-    to remember its answer.
+    to remember its answer. With `remembers = True` it says that a repeated tuple is no new work, so
+    that a sampler may keep the answer and not ask again.
     """
 
     def log_psi(self, scan: Scan, tuples: Ints, /) -> Floats:

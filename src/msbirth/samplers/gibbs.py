@@ -1,10 +1,8 @@
 """The paper's sampler: many short Gibbs chains over tuples.
 
-All chains step together, so that any evaluator is asked for one batch a step. With the closed form
-a fused kernel does the same from the same random numbers (see `gibbs_linear`).
+`_gibbs_chains` runs them with any evaluator. With the closed form, `_gibbs_linear` does the same
+from the same random numbers in one kernel.
 """
-
-import math
 
 import attrs
 import numpy as np
@@ -13,15 +11,15 @@ from numpy.typing import ArrayLike
 from msbirth._base import limits
 from msbirth._base.checks import Floats, Ints, between, require_number
 from msbirth._base.errors import InputError
-from msbirth._compile.jit import kernel
 from msbirth.evaluators._checked import Checked
 from msbirth.evaluators.gaussian import Gaussian
 from msbirth.evaluators.protocol import Evaluator
 from msbirth.models.scan import checked_tuples
+from msbirth.samplers._gibbs_chains import run_chains
 from msbirth.samplers._gibbs_linear import linear_conditional, run_linear_chains
 from msbirth.samplers.promises import Invariant
 from msbirth.samplers.protocol import Sample
-from msbirth.samplers.space import Restriction, TupleSpace, kept_counts, may_join, restriction_of
+from msbirth.samplers.space import TupleSpace, kept_counts
 
 _BATCH_ENTRIES = 2**22
 
@@ -65,7 +63,7 @@ class Gibbs:
             group = max(1, _BATCH_ENTRIES // (sensors * (int(kept_counts(space).max()) + 1)))
             for first in range(0, self.chains, group):
                 part = slice(first, first + group)
-                _run_chains(space, evaluator, orders[part], uniforms[part], visits[part])
+                run_chains(space, evaluator, orders[part], uniforms[part], visits[part])
         return visits
 
     def conditional(
@@ -77,8 +75,10 @@ class Gibbs:
         if _is_closed_form(space, evaluator):
             options, cumulative = linear_conditional(space, state[0], sensor)
         else:
-            tuples, cumulative, _ = _conditionals(space, evaluator, state, np.array([sensor]))
-            options = tuples[:, sensor]
+            step = np.array([[sensor]], np.int64), np.zeros((1, 1, 1)), state[None].copy()
+            chains = run_chains(space, evaluator, *step)
+            options = chains.entries[0, : chains.counts[0]]
+            cumulative = chains.cumulative[: len(options)]
         probabilities = np.zeros(space.scan.counts[sensor] + 1)
         probabilities[options] = np.diff(cumulative, prepend=0) / cumulative[-1]
         return probabilities
@@ -102,71 +102,5 @@ def _sweep(
     """Each of `states` after one sweep, by the same code as the chains."""
     visits = checked_tuples(space.scan, states)[:, None].copy()
     orders = generator.random(visits[:, 0].shape).argsort(axis=1)
-    _run_chains(space, evaluator, orders, generator.random(visits.shape), visits)
+    run_chains(space, evaluator, orders, generator.random(visits.shape), visits)
     return visits[:, 0]
-
-
-def _run_chains(
-    space: TupleSpace, evaluator: Evaluator, orders: Ints, uniforms: Floats, visits: Ints
-) -> None:
-    """Each chain starts from what `visits` holds for its first sweep."""
-    states = visits[:, 0].copy()
-    for sweep in range(visits.shape[1]):
-        for step, sensors in enumerate(np.ascontiguousarray(orders.T)):
-            tuples, cumulative, ends = _conditionals(space, evaluator, states, sensors)
-            _choose(tuples, cumulative, ends, uniforms[:, sweep, step].copy(), states)
-        visits[:, sweep] = states
-
-
-def _conditionals(
-    space: TupleSpace, evaluator: Evaluator, states: Ints, sensors: Ints
-) -> tuple[Ints, Floats, Ints]:
-    """Every chain's next tuples, their weights summed up within a chain, and where each ends."""
-    room = len(states) + kept_counts(space)[sensors].sum()
-    tuples, ends = np.empty((room, states.shape[1]), np.int64), np.empty(len(states), np.int64)
-    _list_options(restriction_of(space), states, sensors, tuples, ends)
-    tuples = tuples[: ends[-1]]
-    weights = evaluator.log_psi(space.scan, tuples) + space.scan.log_unassociated(tuples)
-    _accumulate(weights, ends)
-    return tuples, weights, ends
-
-
-@kernel
-def _list_options(
-    restriction: Restriction, states: Ints, sensors: Ints, tuples: Ints, ends: Ints
-) -> None:
-    count = 0
-    for chain in range(len(states)):
-        sensor = sensors[chain]
-        before = restriction.starts[sensor] - 1
-        for entry in range(restriction.starts[sensor + 1] - before):
-            if entry == 0 or may_join(restriction, states[chain], sensor, before + entry):
-                for other in range(states.shape[1]):
-                    tuples[count, other] = entry if other == sensor else states[chain, other]
-                count += 1
-        ends[chain] = count
-
-
-@kernel
-def _accumulate(weights: Floats, ends: Ints) -> None:
-    """Turn log weights into running sums. If all of a chain's are 0, the miss is certain."""
-    start = 0
-    for end in ends:
-        top = -math.inf
-        for index in range(start, end):
-            top = max(top, weights[index])
-        total = 0.0
-        for index in range(start, end):
-            total += math.exp(weights[index] - top) if top > -math.inf else index == start
-            weights[index] = total
-        start = end
-
-
-@kernel
-def _choose(tuples: Ints, cumulative: Floats, ends: Ints, uniforms: Floats, states: Ints) -> None:
-    for chain in range(len(states)):
-        index, last = ends[chain - 1] if chain else 0, ends[chain] - 1
-        while index < last and cumulative[index] <= uniforms[chain] * cumulative[last]:
-            index += 1
-        for sensor in range(states.shape[1]):
-            states[chain, sensor] = tuples[index, sensor]
