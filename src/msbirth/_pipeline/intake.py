@@ -157,7 +157,7 @@ def _gathered(
     sensors: Sensors, arrays: list[Floats | None], starts: list[int]
 ) -> tuple[Floats, tuple[Floats | None, ...]]:
     """All measurements in one array padded with zeros, and a read-only view for each sensor."""
-    values = np.zeros((starts[-1], max(sensor.size for sensor in sensors)))
+    values = np.zeros((starts[-1], max([sensor.size for sensor in sensors])))
     sealed = _sealed(values.view())
     views: list[Floats | None] = []
     for sensor, rows, start, end in zip(sensors, arrays, starts, starts[1:], strict=False):

@@ -15,6 +15,7 @@ from msbirth._base.limits import IMPOSSIBLE
 from msbirth._base.notes import SEARCH, SUM, Notes
 from msbirth._pipeline.births import Stage
 from msbirth._plugins.dispatch import Hooks
+from msbirth._tables.rig import rig_of
 from msbirth.evaluators._checked import Checked
 from msbirth.evaluators.protocol import Densities, Evaluator
 from msbirth.existence.posterior import Posterior, assess
@@ -81,7 +82,8 @@ class Built(NamedTuple):
 def restrict(hooks: Hooks, scan: Scan, evaluator: Evaluator) -> Restricted:
     """Stages 1 and 2: filter measurements and gate pairs."""
     kept, stages = _masks(hooks, "filter_measurements", scan.size, "measurements", scan=scan)
-    kept.flags.writeable = False
+    kept = np.ones(scan.size, np.bool_) if kept is None else kept
+    kept.setflags(write=False)
     arguments, gates = {"scan": scan, "kept": kept, "evaluator": evaluator}, []
     for name, answer, seconds in hooks.answers("gate_pairs", arguments):
         removed = 0
@@ -134,13 +136,14 @@ def weigh(
         notes = Notes(cut=notes.cut)
     log_psi = evaluator.log_psi(scan, tuples)
     log_weights = log_psi + scan.log_unassociated(tuples)
-    if not (possible := log_weights > -np.inf).all():
+    if len(tuples) and log_weights[log_weights.argmin()] == -np.inf:
+        possible = log_weights > -np.inf
         tuples, log_psi, log_weights = tuples[possible], log_psi[possible], log_weights[possible]
         notes = notes.rows(possible)
     existence, marks = _existence(rule, scan, tuples, log_weights, notes)
     reasons = notes.cut | (0 if marks is None else int(np.bitwise_or.reduce(marks)))
     components = Components(tuples, log_psi, np.minimum(existence, ceiling), marks)
-    if len(tuples) and not tuples[-1].any():
+    if rule.needs_all_missed and len(tuples) and not tuples[-1].any():
         components = components.rows(slice(-1))
     components = _without_impossible_misses(scan, components)
     return Weighed(components, reasons, [Stage("weigh", perf_counter() - began)])
@@ -149,14 +152,16 @@ def weigh(
 def sift(hooks: Hooks, scan: Scan, components: Components) -> Sifted:
     """Stages 4 and 5: filter tuples and components."""
     tuples, existence = components.tuples.view(), components.existence.view()
-    tuples.flags.writeable = existence.flags.writeable = False
+    tuples.setflags(write=False)
+    existence.setflags(write=False)
     given, count = {"scan": scan, "tuples": tuples}, len(tuples)
     by_tuple, stages = _masks(hooks, "filter_tuples", count, "tuples", **given)
     by_existence, more = _masks(
         hooks, "filter_components", count, "components", existence=existence, **given
     )
-    rows = (by_tuple & by_existence).nonzero()[0]
-    rows = rows[(-existence[rows]).argsort()]
+    rows = (-existence).argsort()
+    if (kept := _both(by_tuple, by_existence)) is not None:
+        rows = rows[kept[rows]]
     falling = existence[rows]
     if np.count_nonzero(falling[1:] == falling[:-1]):
         rows = rows[np.lexsort((*tuples[rows].T[::-1], -falling))]
@@ -182,9 +187,9 @@ def savings(wrapped: Wrapped) -> Stages:
 
 def _masks(
     hooks: Hooks, hook: str, size: int, unit: str, /, **arguments: Any
-) -> tuple[Bools, Stages]:
-    """What every enhancement keeps at one stage."""
-    kept, stages = np.ones(size, np.bool_), []
+) -> tuple[Bools | None, Stages]:
+    """What every enhancement keeps at one stage, or None if they leave out nothing."""
+    kept, stages = None, []
     for name, answer, seconds in hooks.answers(hook, arguments):
         removed = 0
         if answer is not None:
@@ -192,16 +197,19 @@ def _masks(
                 mask = checked_mask(answer, size, f"what {hook} returns")
             except InputError as error:
                 raise PluginError(f"plugin {name!r}: {error}") from None
-            kept &= mask
-            removed = size - int(np.count_nonzero(mask))
+            if removed := size - int(np.count_nonzero(mask)):
+                kept = _both(kept, mask.copy())
         stages.append(Stage(name, seconds, removed, unit))
     return kept, stages
 
 
+def _both(first: Bools | None, second: Bools | None) -> Bools | None:
+    return second if first is None else first if second is None else first & second
+
+
 def _without_impossible_misses(scan: Scan, components: Components) -> Components:
     """Finish the limit p_D → 1: drop the components that vanish in it."""
-    looked = enumerate(zip(scan.sensors, scan.looked, strict=True))
-    certain = [index for index, (one, did) in looked if did and one.detection == 1]
+    certain = [index for index in rig_of(scan).certain if scan.looked[index]]
     if not certain:
         return components
     return components.rows(

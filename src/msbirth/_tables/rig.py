@@ -9,7 +9,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from msbirth._base.checks import Floats
+from msbirth._base.checks import Bools, Floats
 from msbirth._base.state import AXIS_ENTRIES, position_entries
 from msbirth._tables.memo import once_each, whatever_the_association
 from msbirth._tables.subspace import Subspace
@@ -41,6 +41,16 @@ class Rig:
     def width(self) -> int:
         """The number of entries in the longest measurement."""
         return max(sensor.size for sensor in self.sensors)
+
+    @cached_property
+    def founders(self) -> Bools:
+        """Which looks may start a birth."""
+        return np.array([sensor.starts_births for sensor in self.sensors], np.bool_)
+
+    @cached_property
+    def certain(self) -> list[int]:
+        """The looks that cannot miss."""
+        return [index for index, sensor in enumerate(self.sensors) if sensor.detection == 1]
 
     @cached_property
     def observed(self) -> Entries:

@@ -1,6 +1,7 @@
 """A scan's models and measurements as the plain arrays that kernels read."""
 
 import math
+from types import NoneType
 from typing import NamedTuple
 
 import numpy as np
@@ -85,14 +86,22 @@ def _unassociated_tables(scan: Scan) -> Tables:
     if subspace not in (known := _fixed_tables(rig)):
         known[subspace] = _tabulate_rig(rig, subspace)
     fixed = known[subspace]
-    tables = fixed._replace(
-        starts=scan.starts.copy(),
-        measurements=fixed.measurements.repeat(scan.counts),
-        values=_without_bias(scan, fixed.values) if len(fixed.values) else scan.values,
-        equations=np.empty((scan.size, fixed.rows.shape[1], len(fixed.guide))),
+    tables = Tables(
+        fixed.sensors,
+        fixed.rows,
+        fixed.designs,
+        scan.starts.copy(),
+        fixed.measurements.repeat(scan.counts),
+        _without_bias(scan, fixed.values) if len(fixed.values) else scan.values,
+        np.empty((scan.size, rig.width, len(fixed.guide))),
+        fixed.whiteners,
+        fixed.moves,
+        fixed.origin,
+        fixed.guide,
+        fixed.positions,
     )
     is_even = scan.offsets is None and scan.ratios is None and rig.has_even_clutter
-    if not (is_even and all(scan.looked) and all(noise is None for noise in scan.noise)):
+    if not (is_even and all(scan.looked) and set(map(type, scan.noise)) == {NoneType}):
         tables = _adjusted(tables, scan)
     if rig.has_linear_model:
         _write_equations(tables)

@@ -30,7 +30,8 @@ class Gaussian:
         return Densities(*subspace_of(scan).moments(points, covariances))
 
     def _evaluate(self, scan: Scan, tuples: Ints, with_moments: bool) -> tuple[Floats, ...]:
-        require_service(self, scan)
+        if rig_of(scan).obstacle_to_closed_form:
+            require_service(self, scan)
         tables, tuples = tables_of(scan), checked_tuples(scan, tuples)
         size, count = len(tables.origin), len(tuples) if with_moments else 0
         results = np.empty(len(tuples)), np.empty((count, size)), np.empty((count, size, size))

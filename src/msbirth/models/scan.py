@@ -1,7 +1,6 @@
 """One scan: checked measurements, with the models that explain them."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from typing import Self
 
 import attrs
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from msbirth._base.checks import Floats, Ints
 from msbirth._base.errors import InputError
+from msbirth._base.lazily import lazily
 from msbirth._base.limits import IMPOSSIBLE
 from msbirth._base.randomness import random_stream
 from msbirth._compile.jit import kernel
@@ -70,22 +70,22 @@ class Scan:
         """The number of measurements, over all sensors."""
         return len(self.association)
 
-    @cached_property
+    @lazily
     def looked(self) -> tuple[bool, ...]:
         """For each sensor, whether it looked. One that did not counts as no miss."""
-        return tuple(values is not None for values in self.measurements)
+        return tuple([values is not None for values in self.measurements])
 
-    @cached_property
+    @lazily
     def counts(self) -> Ints:
         """How many measurements each sensor gave."""
         return self.starts[1:] - self.starts[:-1]
 
-    @cached_property
+    @lazily
     def sensor_of(self) -> Ints:
         """The index of each measurement's sensor, by number."""
         return np.arange(len(self.measurements)).repeat(self.counts)
 
-    @cached_property
+    @lazily
     def log_clutter(self) -> Floats:
         """log κ at each measurement, by number. Where κ is 0 it has the floor that ψ̄ uses."""
         plain = [form_of(sensor).log_clutter for sensor in self.sensors]

@@ -1,17 +1,18 @@
 """The tuples that are left to a sampler once measurements are filtered and pairs gated."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from msbirth._base.checks import Bools, Ints, checked_mask
+from msbirth._base.checks import Bools, Floats, Ints, checked_mask
 from msbirth._base.errors import InputError
+from msbirth._base.lazily import lazily
 from msbirth._compile.by_reference import by_reference
 from msbirth._compile.hashing import new_table, place_of
 from msbirth._compile.jit import inline, kernel, routine
+from msbirth._tables.rig import rig_of
 from msbirth.models.scan import Scan, checked_tuples
 
 
@@ -54,7 +55,7 @@ class Restriction(NamedTuple):
     founders: Bools  # (sensors,) those that may start a birth
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class TupleSpace:
     """The tuples of a scan whose measurements are all kept and whose pairs pass every gate.
 
@@ -75,47 +76,58 @@ class TupleSpace:
         """Which of (n, sensors) tuples lie in the space."""
         tuples = checked_tuples(self.scan, tuples)
         admitted = np.empty(len(tuples), np.bool_)
-        _admit(self._restriction, tuples, admitted)
+        _admit(restriction_of(self), tuples, admitted)
         return admitted
 
-    @cached_property
-    def _kept_counts(self) -> Ints:
-        kept = self.scan.sensor_of[self._restriction.kept]
-        return np.bincount(kept, minlength=len(self.scan.sensors))
-
-    @cached_property
-    def _restriction(self) -> Restriction:
-        size = self.scan.size
-        exempt = np.zeros((len(self.gates), size), np.bool_)
-        partner_starts = np.zeros((len(self.gates), size + 1), np.int64)
-        partners = np.empty(0, np.int64)
-        for index, given in enumerate(self.gates):
-            gate = checked_pairs(given, size)
-            exempt[index], (first, second) = gate.exempt, gate.pairs.T
-            keys = np.unique(np.concatenate([first * size + second, second * size + first]))
-            partner_starts[index] = len(partners) + keys.searchsorted(np.arange(size + 1) * size)
-            partners = np.concatenate([partners, keys % max(size, 1)])
-        founders = np.array([sensor.starts_births for sensor in self.scan.sensors], np.bool_)
-        kept = self.kept & (self.scan.association < 1)
-        return Restriction(
-            self.scan.starts.copy(), kept, exempt, partner_starts, partners, founders
-        )
+    @lazily
+    def _tables(self) -> tuple[Restriction, Ints]:
+        scan = self.scan
+        kept, counts = np.empty(scan.size, np.bool_), np.empty(len(scan.sensors), np.int64)
+        gates = _tabulate(self.gates, scan.size) if self.gates else _NO_GATES
+        restriction = Restriction(scan.starts.copy(), kept, *gates, rig_of(scan).founders)
+        _count_kept(self.kept.copy(), scan.association, restriction, counts)
+        return restriction, counts
 
 
 def restriction_of(space: TupleSpace) -> Restriction:
-    return space._restriction
+    return space._tables[0]
 
 
 def kept_counts(space: TupleSpace) -> Ints:
     """How many measurements each sensor has left."""
-    return space._kept_counts
+    return space._tables[1]
+
+
+def _tabulate(gates: Sequence[AllowedPairs], size: int) -> tuple[Bools, Ints, Ints]:
+    exempt = np.zeros((len(gates), size), np.bool_)
+    partner_starts = np.zeros((len(gates), size + 1), np.int64)
+    partners = np.empty(0, np.int64)
+    for index, given in enumerate(gates):
+        gate = checked_pairs(given, size)
+        exempt[index], (first, second) = gate.exempt, gate.pairs.T
+        keys = np.unique(np.concatenate([first * size + second, second * size + first]))
+        partner_starts[index] = len(partners) + keys.searchsorted(np.arange(size + 1) * size)
+        partners = np.concatenate([partners, keys % max(size, 1)])
+    return exempt, partner_starts, partners
+
+
+_NO_GATES = _tabulate((), 0)
+
+
+@kernel
+def _count_kept(given: Bools, association: Floats, restriction: Restriction, counts: Ints) -> None:
+    for sensor in range(len(counts)):
+        counts[sensor] = 0
+        for number in range(restriction.starts[sensor], restriction.starts[sensor + 1]):
+            restriction.kept[number] = given[number] and association[number] < 1
+            counts[sensor] += restriction.kept[number]
 
 
 def distinct_tuples(space: TupleSpace, tuples: Ints) -> Ints:
     """The first occurrence of each admitted tuple but the all-missed one."""
     tuples = checked_tuples(space.scan, tuples)
     distinct = np.empty_like(tuples)
-    count = _keep_distinct(space._restriction, tuples, new_table(len(tuples)), distinct)
+    count = _keep_distinct(restriction_of(space), tuples, new_table(len(tuples)), distinct)
     return distinct[:count]
 
 
