@@ -63,6 +63,7 @@ def test_a_motchallenge_file_is_one_cameras_boxes_by_frame(tmp_path, names):
     ("name", "row", "message"),
     [
         ("det.txt", "1,-1,1,2,30,40,1", "needs its camera's name"),
+        ("cam0.txt", "Run 3\nx,-1,1,2,30,40,1,", "line 2, column 'time': 'x' is not a number"),
         ("cam0.txt", "1,-1,1,2,0,40,1", "line 1, column 'width': '0' is no box's width"),
     ],
 )

@@ -51,7 +51,7 @@ def read_detections(path: FilePath, scene: Scene, camera: int | None) -> Iterato
     untitled = MOT_CHALLENGE if any(each.columns == BOX for each in sensors) else ()
     with open_table(path, ["time", "sensor"], optional, [*names, *measured], untitled) as table:
         owner = 0 if len(sensors) == 1 else named_after(path, names)
-        if counts_frames := table.header.line == 0:
+        if counts_frames := table.header.is_assumed:
             owner = camera if owner is None else owner
             if owner is None:
                 raise Place(table.file).error(

@@ -53,6 +53,8 @@ class Header:
     titles: Sequence[str]
     spans: Sequence[Span] = ()
     """Where each title stands, if the columns are aligned with spaces."""
+    is_assumed: bool = False
+    """Whether the table has no header, and its rows begin below `line`."""
 
     def matches(self, name: str) -> list[Column]:
         """The columns whose title is `name`, or else that with a unit appended, or a synonym."""
@@ -78,12 +80,7 @@ def find_header(
     file: str,
     untitled: Sequence[str] = (),
 ) -> Header:
-    """The line, and the way to split it, that names most of the columns. Line 0 is `untitled`."""
-    for delimiter in (",", ";", "\t", ALIGNED) if untitled else ():
-        cells = lines[0].split(None if delimiter == ALIGNED else delimiter)
-        if len(cells) >= len(untitled) and all(map(_NUMERIC.fullmatch, cells)):
-            spans = [word.span() for word in re.finditer(r"\S+", lines[0])]
-            return Header(0, delimiter, [*untitled, *[""] * (len(cells) - len(untitled))], spans)
+    """The line, and the way to split it, that names most of the columns, or else `untitled`."""
     best, best_score = None, (0, False, 0)
     for number, line in enumerate(lines, 1):
         if best and best_score[0] == len(required) and best_score[2] and _is_row(line, best):
@@ -97,6 +94,9 @@ def find_header(
     wanted = ", ".join(required)
     if not any(map(str.strip, lines)):
         raise Place(file).error(f"it is empty; it needs a header with the columns {wanted}")
+    is_titled = best is not None and best.matches(required[0])
+    if untitled and not is_titled and (assumed := next(_assumed(lines, untitled), None)):
+        return assumed
     if best is None:
         raise Place(file, 1).error(f"found no header; it needs one with the columns {wanted}")
     for number, line in enumerate(lines[: best.line - 1], 1):
@@ -106,6 +106,18 @@ def find_header(
                 "move it below the header, or begin it with #"
             )
     return best
+
+
+def _assumed(lines: Sequence[str], titles: Sequence[str]) -> Iterator[Header]:
+    """A header above each line that is a row of at least so many numbers, but for a slip or two."""
+    for number, line in enumerate(lines):
+        for delimiter in (";", "\t", ",", ALIGNED):
+            cells = line.split(None if delimiter == ALIGNED else delimiter)
+            numeric = sum(_NUMERIC.fullmatch(cell) is not None for cell in cells)
+            if len(cells) >= len(titles) and numeric >= len(titles) - 2:
+                spans = [word.span() for word in re.finditer(r"\S+", line)]
+                padded = [*titles, *[""] * (len(cells) - len(titles))]
+                yield Header(number, delimiter, padded, spans, is_assumed=True)
 
 
 def is_header(line: str, required: Sequence[str]) -> bool:

@@ -58,8 +58,8 @@ class SensorNames:
 
 
 def named_after(path: FilePath, names: Sequence[str]) -> int | None:
-    """The one sensor that a file is named after, or else the nearest folder above it."""
-    for part in reversed(Path(path).parts):
+    """The one sensor that a file is named after, or else one of the two folders above it."""
+    for part in reversed(Path(path).parts[-3:]):
         words = _loosely(part)
         spans = {
             index: found.span()

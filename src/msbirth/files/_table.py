@@ -91,7 +91,7 @@ class Table:
         del head[LINES_ABOVE_HEADER + 2 :]
         self.header = header_in(head, file=file)
         self._width, self._preamble = len(self.header.titles), self.header.line
-        self._header_text = head[self.header.line - 1] if self.header.line else "\0"
+        self._header_text = "\0" if self.header.is_assumed else head[self.header.line - 1]
         self._said: set[str] = set()
         self._take_units("".join(head[self._preamble : self._preamble + 1]))
         keys = [name for name in ("sensor", "track", "id") if name in required]
