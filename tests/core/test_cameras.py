@@ -68,6 +68,15 @@ def test_a_person_is_placed_though_the_feet_are_hidden(shown):
     assert_allclose(born.means[0, [0, 2, 4]], [3, 4, 1.75], atol=0.1)
 
 
+@pytest.mark.parametrize("region", [[[0, 8], [0, 6]], [[-30, 8], [-30, 6]]])
+def test_a_late_frame_is_hardly_noisier_though_the_priors_middle_be_behind_the_camera(region):
+    scene = attrs.evolve(room(1), prior=msbirth.UniformPrior(region, 0.7, height=[1.7, 0.1]))
+    box = scene.sensors[0].measure(np.array([[3, 0, 4, 0, 1.75]]))
+    birth = msbirth.AdaptiveBirth.from_scene(scene)
+    now, late = (birth.prepare([box], offsets=[offset]).noise[0][0] for offset in (0, 0.1))
+    assert 1 < (late.diagonal() / now.diagonal()).max() < 1.1
+
+
 def test_people_are_tracked_through_cut_and_false_boxes():
     scene, generator = room(), np.random.default_rng(1)
     people = generator.uniform([1, -0.3, 1, -0.2, 1.55], [7, 0.3, 5, 0.2, 1.9], (5, 5))

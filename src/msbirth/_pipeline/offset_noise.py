@@ -4,15 +4,16 @@ A measurement at offset τ sees F(τ) x + w. To first order w adds H Q(τ) Hᵀ 
 `with_offset_noise` adds that. Each measurement is taken to have a w of its own.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from msbirth._base.checks import Floats, frozen
-from msbirth._base.state import position_entries
-from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, Rows
+from msbirth._base.checks import Floats
+from msbirth._compile.jit import kernel, routine
+from msbirth.models._pixels import LEFT
+from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, RATE, Rows, measure_row, turned_back
 from msbirth.models._setup import Setup
-from msbirth.models.protocols import BirthPrior
 from msbirth.models.sensor import Sensor, rows_of
 
 Stacks = tuple[Floats | None, ...]
@@ -29,41 +30,68 @@ def with_offset_noise(
     if offsets is None or setup.motion is None:
         return noise
     distinct, which = np.unique(offsets, return_inverse=True)
-    process = np.array([setup.motion.transition(offset)[1] for offset in distinct.tolist()])
+    process = np.array([setup.motion.transition(offset)[1] for offset in distinct.tolist()], float)
+    moments = np.array([setup.prior.mean, np.sqrt(np.diagonal(setup.prior.covariance))], float)
     stacks, end = list(noise), 0
     for look, (sensor, values) in enumerate(zip(sensors, measurements, strict=True)):
         if values is not None:
             start, end = end, end + len(values)
-            if (own := process[which[start:end]]).any():
-                stack = sensor.noise if (given := noise[look]) is None else given
-                stacks[look] = frozen(stack + _through(sensor, values, own, setup.prior))
+            if np.count_nonzero(own := process[which[start:end]]):
+                slopes = _slopes(sensor, values, moments)
+                added = slopes @ own @ slopes.swapaxes(1, 2)
+                given = noise[look]
+                stack = (sensor.noise if given is None else given) + 0.5 * (
+                    added + added.swapaxes(1, 2)
+                )
+                stack.setflags(write=False)
+                stacks[look] = stack
     return tuple(stacks)
 
 
-def _through(sensor: Sensor, values: Floats, process: Floats, prior: BirthPrior) -> Floats:
-    """(m, d, d), for m measurements and the (m, state, state) Q over each one's offset."""
-    spread = np.sqrt(np.diagonal(prior.covariance))
+def _slopes(sensor: Sensor, values: Floats, moments: Floats) -> Floats:
+    """H, (m, d, state) or one for all. `moments` are the prior's mean and standard deviations."""
     # Off the mean, where a sensor is apt to stand and its slopes are not defined.
-    states = np.tile(prior.mean + 0.5 * spread, (len(values), 1))
-    if (rows := rows_of(sensor)) is not None and rows[0]["quantity"] == BEARING:
-        axes = list(position_entries(2 * rows[0]["space"]))
-        site = rows[0]["site"][: len(axes)]
-        usual = np.sqrt(np.sum((np.asarray(prior.mean)[axes] - site) ** 2 + spread[axes] ** 2))
-        steps = _along_sight(rows, values, usual)
-        steps = steps @ rows[0]["turn"] if rows[0]["is_turned"] else steps
-        states[:, axes] = site + steps[:, : len(axes)]
-    jacobians = sensor.linearize(states, spread)[1]
-    added = jacobians @ process @ jacobians.swapaxes(1, 2)
-    return np.asarray(0.5 * (added + added.swapaxes(1, 2)))
+    state = moments[0] + 0.5 * moments[1]
+    if (rows := rows_of(sensor)) is None:
+        return sensor.linearize(state[None], moments[1])[1]
+    slopes = np.empty((*values.shape, len(state)))
+    _write_slopes(rows, values.copy(), moments, state, slopes)
+    return slopes
 
 
-def _along_sight(rows: Rows, values: Floats, usual: float) -> Floats:
-    """(m, 3) from the site to each measurement, at the `usual` distance if it gives none."""
-    polar = (values - rows["offset"]) / rows["scale"]
-    given = dict(zip(rows["quantity"].tolist(), polar.T, strict=True))
-    bearing, elevation = given[BEARING], given.get(ELEVATION, np.zeros(len(values)))
-    distance = np.maximum(given.get(DISTANCE, usual), rows[0]["near"])
-    level = distance * np.cos(elevation)
-    return np.array(
-        [level * np.cos(bearing), level * np.sin(bearing), distance * np.sin(elevation)]
-    ).T
+@kernel
+def _write_slopes(rows: Rows, values: Floats, moments: Floats, state: Floats, out: Floats) -> None:
+    """A sensor that measures directions has them taken along its line of sight."""
+    first, square = rows[0], 0.0
+    for axis in range(first["space"]):
+        square += (moments[0, 2 * axis] - first["site"][axis]) ** 2 + moments[1, 2 * axis] ** 2
+    for index in range(len(values)):
+        if first["quantity"] == BEARING or first["quantity"] > RATE:
+            step = _along_sight(rows, values[index], math.sqrt(square))
+            for axis in range(first["space"]):
+                state[2 * axis] = first["site"][axis] + step[axis]
+        for entry in range(len(rows)):
+            measure_row(rows[entry], state, 2, 1, out[index, entry])
+
+
+@routine
+def _along_sight(rows: Rows, value: Floats, usual: float) -> tuple[float, float, float]:
+    """From the site to a measurement, at the `usual` distance if it gives none."""
+    first, bearing, elevation, distance = rows[0], 0.0, 0.0, usual
+    if first["quantity"] > RATE:
+        if first["quantity"] == LEFT:  # a box is as far as its width says
+            distance = first["lens"][0] * first["body"][0] / value[2]
+        return turned_back(first["turn"], 0.0, 0.0, distance)
+    for entry in range(len(rows)):
+        row = rows[entry]
+        polar = (value[entry] - row["offset"]) / row["scale"]
+        if row["quantity"] == BEARING:
+            bearing = polar
+        elif row["quantity"] == ELEVATION:
+            elevation = polar
+        elif row["quantity"] == DISTANCE:
+            distance = polar
+    distance = max(distance, first["near"])
+    level, up = distance * math.cos(elevation), distance * math.sin(elevation)
+    east, north = level * math.cos(bearing), level * math.sin(bearing)
+    return turned_back(first["turn"], east, north, up) if first["is_turned"] else (east, north, up)

@@ -28,11 +28,13 @@ class ConstantVelocity:
 
     def transition(self, elapsed: float, /) -> tuple[Floats, Floats]:
         size = 2 * self.dimensions + (self.height_drift is not None)
-        matrix, gain = np.eye(size), np.zeros((size, self.dimensions))
-        for axis in range(self.dimensions):
-            matrix[2 * axis, 2 * axis + 1] = elapsed
-            gain[2 * axis : 2 * axis + 2, axis] = elapsed**2 / 2, elapsed
-        noise = self.acceleration_std**2 * gain @ gain.T
+        matrix, noise = np.eye(size), np.zeros((size, size))
+        speed = self.acceleration_std * elapsed
+        place = speed * elapsed / 2
+        for x in range(0, 2 * self.dimensions, 2):
+            matrix[x, x + 1] = elapsed
+            noise[x, x], noise[x + 1, x + 1] = place * place, speed * speed
+            noise[x, x + 1] = noise[x + 1, x] = place * speed
         if self.height_drift:
             noise[-1, -1] = self.height_drift**2 * abs(elapsed)
         return matrix, noise

@@ -39,10 +39,11 @@ def look_of(scan: Scan, index: int, motion: Motion) -> Sighting:
     shifts, times = None, np.zeros(len(values), np.int64)
     if scan.offsets is not None:
         offsets = scan.offsets[scan.starts[index] : scan.starts[index + 1]]
-        if offsets.any():
-            distinct, times = np.unique(offsets, return_inverse=True)
-            shifts = np.array([motion.transition(offset)[0] for offset in (0.0, *distinct)])
-            times += 1
+        if np.count_nonzero(offsets):
+            places = {offset: place for place, offset in enumerate({*offsets.tolist()}, 1)}
+            moves = [motion.transition(offset)[0] for offset in places]
+            shifts = np.array([np.eye(len(moves[0])), *moves])
+            times = np.array([places[offset] for offset in offsets.tolist()])
     span = slice(*scan.starts[index : index + 2])
     clutter = np.exp(scan.log_clutter[span])
     if scan.ratios is not None:
