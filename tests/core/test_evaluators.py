@@ -167,3 +167,21 @@ def test_the_polynomials_match_their_functions():
     )
     assert_allclose([exp(exponent) for exponent in exponents], np.exp(exponents), rtol=1e-10)
     assert exp(-np.inf) == atan2(0.0, 0.0) == 0
+
+
+@pytest.mark.parametrize("evaluator", [msbirth.Hybrid(), msbirth.Laplace()])
+def test_densities_are_the_same_whatever_was_weighed_before(evaluator):
+    birth, generator = ring("bearing", 3, rate=2), np.random.default_rng(0)
+    measurements, truth = observe(birth, birth.prior.sample(2, generator), generator)
+    tuples = np.vstack([truth, [[1, 0, 0], [0, 0, 0]]])
+    alone = evaluator.densities(birth.prepare(measurements), tuples)
+    for before, other in [
+        (tuples[::-1], evaluator),
+        (truth, evaluator),
+        (tuples, msbirth.Hybrid(9)),
+    ]:
+        scan = birth.prepare(measurements)
+        other.log_psi(scan, before)[:] = 0
+        after = evaluator.densities(scan, tuples)
+        assert_array_equal(after.means, alone.means)
+        assert_array_equal(after.covariances, alone.covariances)

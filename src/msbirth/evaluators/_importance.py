@@ -1,25 +1,37 @@
 """Importance sampling from a mixture of local densities: one mixture a tuple."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from msbirth._base.checks import Floats, Ints
 from msbirth._compile.by_reference import by_reference
-from msbirth._compile.jit import inline, kernel, vectorized
+from msbirth._compile.jit import inline, kernel, routine, vectorized
+from msbirth._tables.rig import rig_of
+from msbirth._tables.tables import Tables, tables_of
 from msbirth.evaluators._draws import Draws
 from msbirth.evaluators._fit import copy_vector, distance_squared, write_root
-from msbirth.evaluators._integrand import add_constant, add_squares, combine, integrand
+from msbirth.evaluators._foreign import add_foreign_terms
+from msbirth.evaluators._integrand import (
+    Integrand,
+    add_constant,
+    add_squares,
+    combine,
+    integrand_of,
+    write_integrand,
+)
 from msbirth.evaluators._modes import Peaks
 from msbirth.evaluators._simd import exp_negative, inner
 from msbirth.models.scan import Scan
 
-# Particles in one batch, so that its arrays stay in the processor's cache.
+# Particles in one batch, where Python must see them.
 _BATCH = 2**15
 # The part of a mixture that is spread evenly over its peaks, in case their shares are misjudged.
 _EVEN_SHARE = 0.2
 _LARGEST_BEND = 25.0
+_DRAW, _SUM = 1, 2  # the steps before and after the parts that a user wrote in NumPy
 
 
 @by_reference
@@ -33,14 +45,34 @@ class Estimates(NamedTuple):
 
 @by_reference
 class Cloud(NamedTuple):
+    """The particles of n tuples at a time."""
+
     particles: Floats  # (n, k, P) in the end, less their mean
     weights: Floats  # (n, P) at first the mixture's density, divided by exp(log_scales)
+    misfits: Floats  # (n, P)
+    log_factors: Floats  # (n, P)
     log_scales: Floats  # (n,)
+
+
+@by_reference
+class _Mixtures(NamedTuple):
+    """Row i of the tuples has the peaks from `firsts[i]` to `firsts[i + 1]`."""
+
+    tuples: Ints
+    firsts: Ints
+    shares: Floats  # (peaks,) working memory, like the next two
+    root: Floats  # (k, k)
+    lines: Floats  # (2, P)
 
 
 def new_estimates(count: int, size: int) -> Estimates:
     moments = np.empty((count, size)), np.empty((count, size, size))
     return Estimates(np.empty(count), np.empty(count), np.empty(count), *moments)
+
+
+def _new_cloud(rows: int, size: int, count: int) -> Cloud:
+    block = np.empty((3, rows, count))
+    return Cloud(np.empty((rows, size, count)), block[0], block[1], block[2], np.empty(rows))
 
 
 def integrate(
@@ -54,64 +86,92 @@ def integrate(
 ) -> Estimates:
     """Row i uses peaks `firsts[i]` to `firsts[i + 1]`. Weighted particles are added to `clouds`."""
     size, count = draws.values.shape
-    estimates, batch = new_estimates(len(tuples), size * with_moments), max(1, _BATCH // count)
-    root, shares, lines = np.empty((size, size)), np.empty(len(peaks.owners)), np.empty((2, count))
+    estimates = new_estimates(len(tuples), size * with_moments)
+    work = np.empty(len(peaks.owners)), np.empty((size, size)), np.empty((2, count))
+    mixtures, integrand = _Mixtures(tuples, firsts, *work), integrand_of(scan, count)
+    run = partial(_integrate, tables_of(scan), integrand, mixtures, peaks, draws, estimates)
+    is_foreign = rig_of(scan).has_foreign_part
+    if clouds is None and not is_foreign:
+        run(_new_cloud(1, size, count), 0, len(tuples), _DRAW | _SUM)
+        return estimates
+    batch = max(1, _BATCH // count)
     for start in range(0, len(tuples), batch):
-        part, spans = tuples[start : start + batch], firsts[start : start + batch + 1]
-        shape = len(part), count
-        cloud = Cloud(np.empty((len(part), size, count)), np.zeros(shape), np.empty(len(part)))
-        _propose(spans, peaks, draws, root, shares, lines, cloud)
-        terms = integrand(scan, part, cloud.particles)
-        _summarize(spans, peaks, draws, cloud, *terms, root, start, estimates)
+        end = min(start + batch, len(tuples))
+        cloud = _new_cloud(end - start, size, count)
+        run(cloud, start, end, _DRAW)
+        if is_foreign:
+            terms = cloud.misfits, cloud.log_factors
+            add_foreign_terms(scan, tuples[start:end], cloud.particles, *terms)
+        run(cloud, start, end, _SUM)
         if clouds is not None:
             clouds.append(cloud)
     return estimates
 
 
 @kernel
-def _propose(
-    firsts: Ints,
+def _integrate(
+    tables: Tables,
+    integrand: Integrand,
+    mixtures: _Mixtures,
     peaks: Peaks,
     draws: Draws,
-    root: Floats,
-    shares: Floats,
-    lines: Floats,
+    estimates: Estimates,
     cloud: Cloud,
+    start: int,
+    end: int,
+    steps: int,
 ) -> None:
+    """A cloud with room for one tuple serves each in turn, and stays in the processor's cache."""
+    for row in range(start, end):
+        slot = (row - start) % len(cloud.weights)
+        if steps & _DRAW:
+            particles, weights = cloud.particles[slot], cloud.weights[slot]
+            cloud.log_scales[slot] = _propose(mixtures, row, peaks, draws, particles, weights)
+            misfit, log_factor = cloud.misfits[slot], cloud.log_factors[slot]
+            write_integrand(tables, integrand, mixtures.tuples[row], particles, misfit, log_factor)
+        if steps & _SUM:
+            _summarize(mixtures, row, peaks, draws, cloud, slot, estimates)
+
+
+@routine
+def _propose(
+    mixtures: _Mixtures, row: int, peaks: Peaks, draws: Draws, particles: Floats, density: Floats
+) -> float:
+    """Draw from a row's mixture, and write its density there. Returns the log of its scale."""
     size, count = draws.values.shape
-    for index in range(len(firsts) - 1):
-        first, last, particles = firsts[index], firsts[index + 1], cloud.particles[index]
-        _write_shares(peaks, first, last, shares)
-        start, reached, top = 0, draws.phase, -math.inf
-        for peak in range(first, last):
-            reached += shares[peak] * count
-            end = count if peak == last - 1 else min(int(reached), count)
-            write_root(peaks.fits[peak], root)
-            for axis in range(size):
-                _place(
-                    root[axis],
-                    draws.values,
-                    peaks.centres[peak, axis],
-                    start,
-                    particles[axis, start:end],
-                )
-            start = end
-            shares[peak] = math.log(shares[peak]) + _log_sharpness(peaks.fits[peak])
-            top = max(top, shares[peak])
-        cloud.log_scales[index] = top + draws.log_peak
-        if last - first == 1:
-            copy_vector(draws.heights, cloud.weights[index])
-            continue
-        for peak in range(first, last):
-            fit, distances = peaks.fits[peak], lines[1]
-            combine(root[0, :0], particles, root[0], 0.0, distances)
-            for axis in range(size):
-                for column in range(size):
-                    root[0, column] = fit[axis, column] if column > axis else column == axis
-                combine(root[0], particles, peaks.centres[peak], 0.0, lines[0])
-                add_squares(lines[0], fit[axis, axis], distances)
-            height = math.exp(shares[peak] - top)
-            _add_density(distances, draws.freedom, size, height, cloud.weights[index])
+    first, last = mixtures.firsts[row], mixtures.firsts[row + 1]
+    shares, root, line, distances = (
+        mixtures.shares,
+        mixtures.root,
+        mixtures.lines[0],
+        mixtures.lines[1],
+    )
+    _write_shares(peaks, first, last, shares)
+    start, reached, top = 0, draws.phase, -math.inf
+    for peak in range(first, last):
+        reached += shares[peak] * count
+        end = count if peak == last - 1 else min(int(reached), count)
+        write_root(peaks.fits[peak], root)
+        for axis in range(size):
+            centre = peaks.centres[peak, axis]
+            _place(root[axis], draws.values, centre, start, particles[axis, start:end])
+        start = end
+        shares[peak] = math.log(shares[peak]) + _log_sharpness(peaks.fits[peak])
+        top = max(top, shares[peak])
+    if last - first == 1:
+        copy_vector(draws.heights, density)
+        return top + draws.log_peak
+    combine(line[:0], particles, line[:0], 0.0, density)
+    for peak in range(first, last):
+        fit = peaks.fits[peak]
+        combine(line[:0], particles, line[:0], 0.0, distances)
+        for axis in range(size):
+            for column in range(size):
+                root[0, column] = fit[axis, column] if column > axis else column == axis
+            combine(root[0], particles, peaks.centres[peak], 0.0, line)
+            add_squares(line, fit[axis, axis], distances)
+        _add_density(distances, draws.freedom, size, math.exp(shares[peak] - top), density)
+    return top + draws.log_peak
 
 
 @vectorized
@@ -170,45 +230,44 @@ def _add_density(distances: Floats, freedom: int, size: int, height: float, out:
     add_squares(distances, height, out)
 
 
-@kernel
+@routine
 def _summarize(
-    firsts: Ints,
+    mixtures: _Mixtures,
+    row: int,
     peaks: Peaks,
     draws: Draws,
     cloud: Cloud,
-    misfits: Floats,
-    log_factors: Floats,
-    root: Floats,
-    offset: int,
+    slot: int,
     estimates: Estimates,
 ) -> None:
     size, count = draws.values.shape
-    for index in range(len(misfits)):
-        row, first, weights = offset + index, firsts[index], cloud.weights[index]
-        if not draws.freedom:
-            estimates.bend[row] = _bend(draws.values, misfits[index], peaks.misfits[first])
-        log_total = _normalize(misfits[index], log_factors[index], weights)
-        estimates.log_psi[row] = log_total - math.log(count) - cloud.log_scales[index]
-        effective = 1 / inner(weights, weights)
-        estimates.efficiency[row] = effective / count if log_total > -math.inf else 0.0
-        if not estimates.means.shape[1]:
-            continue
-        particles, mean = cloud.particles[index], estimates.means[row]
-        covariance = estimates.covariances[row]
-        # A handful of particles cannot show the spread, so the peak's own is mixed in.
-        stand_in = 1 / effective if effective < 2 * size + 2 else 0.0
-        write_root(peaks.fits[first], root)
-        for axis in range(len(mean)):
-            centre, values = peaks.centres[first, axis], particles[axis]
-            add_constant(-centre, values)
-            shift = inner(values, weights)
-            mean[axis] = centre + shift
-            add_constant(-shift, values)
-            for other in range(axis + 1):
-                entry = _weighted_inner(weights, values, particles[other]) + stand_in * inner(
-                    root[axis], root[other]
-                )
-                covariance[axis, other] = covariance[other, axis] = entry
+    first, root, weights = mixtures.firsts[row], mixtures.root, cloud.weights[slot]
+    if not draws.freedom:
+        estimates.bend[row] = _bend(draws.values, cloud.misfits[slot], peaks.misfits[first])
+    log_total = _normalize(cloud.misfits[slot], cloud.log_factors[slot], weights)
+    estimates.log_psi[row] = log_total - math.log(count) - cloud.log_scales[slot]
+    effective = 1 / inner(weights, weights)
+    estimates.efficiency[row] = effective / count if log_total > -math.inf else 0.0
+    if not estimates.means.shape[1]:
+        return
+    particles, mean, covariance = (
+        cloud.particles[slot],
+        estimates.means[row],
+        estimates.covariances[row],
+    )
+    # A handful of particles cannot show the spread, so the peak's own is mixed in.
+    stand_in = 1 / effective if effective < 2 * size + 2 else 0.0
+    write_root(peaks.fits[first], root)
+    for axis in range(size):
+        centre, values = peaks.centres[first, axis], particles[axis]
+        add_constant(-centre, values)
+        shift = inner(values, weights)
+        mean[axis] = centre + shift
+        add_constant(-shift, values)
+        for other in range(axis + 1):
+            entry = _weighted_inner(weights, values, particles[other])
+            entry += stand_in * inner(root[axis], root[other])
+            covariance[axis, other] = covariance[other, axis] = entry
 
 
 @vectorized

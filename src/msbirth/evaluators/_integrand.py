@@ -4,14 +4,15 @@ Particles are laid out as (k, P), so that every inner loop runs along one contig
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from msbirth._base.checks import Floats, Ints
-from msbirth._compile.jit import inline, kernel, routine, vectorized
-from msbirth._tables.rig import rig_of, subspace_of
+from msbirth._compile.by_reference import by_reference
+from msbirth._compile.jit import inline, routine, vectorized
+from msbirth._tables.rig import subspace_of
 from msbirth._tables.tables import LINEAR, LOG_IMPOSSIBLE, SITED, Tables, log_fall, tables_of
-from msbirth.evaluators._foreign import add_foreign_terms
 from msbirth.evaluators._simd import atan2
 from msbirth.models._pixels import LEFT, box_of, pixel_value, third_entry
 from msbirth.models._readings import two_readings
@@ -21,88 +22,89 @@ from msbirth.models.scan import Scan
 _SPARE_ROWS = 3
 
 
-def integrand(scan: Scan, tuples: Ints, particles: Floats) -> tuple[Floats, Floats]:
-    """For (n, k, P) particles, the (n, P) χ² of each tuple's measurements, and all other logs."""
-    tables, subspace = tables_of(scan), subspace_of(scan)
-    count, size, draws = particles.shape
-    misfit, log_factor = np.zeros((count, draws)), np.empty((count, draws))
-    work = np.empty((_SPARE_ROWS + size + tables.rows.shape[1], draws))
-    prior = subspace.whitener, subspace.box, subspace.log_scale
-    _integrand(tables, *prior, tuples, particles, work, misfit, log_factor)
-    if rig_of(scan).has_foreign_part:
-        add_foreign_terms(scan, tuples, particles, misfit, log_factor)
-    return misfit, log_factor
+@by_reference
+class Integrand(NamedTuple):
+    """What `write_integrand` needs beside the tables. The prior is as in `Subspace`."""
+
+    whitener: Floats
+    box: Floats
+    log_scale: float
+    work: Floats
 
 
-@kernel
-def _integrand(
+def integrand_of(scan: Scan, particles: int) -> Integrand:
+    subspace = subspace_of(scan)
+    rows = _SPARE_ROWS + len(subspace.indices) + tables_of(scan).rows.shape[1]
+    work = np.empty((rows, particles))
+    return Integrand(subspace.whitener, subspace.box, subspace.log_scale, work)
+
+
+@routine
+def write_integrand(
     tables: Tables,
-    whitener: Floats,
-    box: Floats,
-    log_scale: float,
-    tuples: Ints,
-    particles: Floats,
-    work: Floats,
-    misfits: Floats,
-    log_factors: Floats,
+    integrand: Integrand,
+    entries: Ints,
+    cloud: Floats,
+    misfit: Floats,
+    log_factor: Floats,
 ) -> None:
-    size = len(tables.origin)
+    """For (k, P) particles, the χ² of a tuple's measurements, and all other logs.
+
+    Parts that a user wrote in NumPy are left to `add_foreign_terms`.
+    """
+    size, work, constant = len(tables.origin), integrand.work, integrand.log_scale
     spare, line = work[:_SPARE_ROWS], work[0]
     moved, residuals = work[_SPARE_ROWS : _SPARE_ROWS + size], work[_SPARE_ROWS + size :]
-    for index in range(len(tuples)):
-        cloud, misfit, log_factor = particles[index], misfits[index], log_factors[index]
-        _log_prior(whitener, box, tables.origin, cloud, line, log_factor)
-        constant = log_scale
-        for sensor in range(tuples.shape[1]):
-            record, detected = tables.sensors[sensor], tuples[index, sensor] > 0
-            if record["has_coverage"] or record["fades"]:
-                _write_chances(tables, sensor, cloud, detected, line)
-                if record["has_coverage"]:
-                    outside = LOG_IMPOSSIBLE if detected else 0.0
-                    _apply_coverage(tables, sensor, cloud, outside, spare, residuals, log_factor)
-                for draw in range(len(line)):
-                    log_factor[draw] += line[draw]
-            elif not detected:
-                constant += record["log_miss"]
-            if not detected:
-                continue
-            number = tables.starts[sensor] + tuples[index, sensor] - 1
-            measurement = tables.measurements[number]
-            constant += measurement["log_scale"]
-            if record["kind"] == LINEAR:
-                for entry in range(record["size"]):
-                    equation = tables.equations[number, entry]
-                    combine(equation[:size], cloud, tables.origin, -equation[size], line)
-                    add_squares(line, 1.0, misfit)
-            elif record["kind"] == SITED:
-                seen, move = cloud, measurement["move"]
-                if move >= 0:
-                    for axis in range(size):
-                        combine(tables.moves[move, axis], cloud, line[:0], 0.0, moved[axis])
-                    seen = moved
-                is_box = tables.rows[sensor, 0]["quantity"] >= LEFT
-                if is_box:
-                    _compare_boxes(tables.rows[sensor, 0], seen, tables.values[number], residuals)
-                for entry in range(record["size"]):
-                    row, residual = tables.rows[sensor, entry], residuals[entry]
-                    weights = tables.whiteners[measurement["noise"], entry, : entry + 1]
-                    is_alone = not is_box
-                    for weight in weights[:entry]:
-                        is_alone &= weight == 0
-                    measured, weight = tables.values[number, entry], weights[entry] * is_alone
-                    if not is_box:
-                        shift = tables.positions
-                        _compare(row, seen, shift, measured, weight, spare, residual, misfit)
-                    if not is_alone:
-                        combine(weights, residuals, line[:0], 0.0, line)
-                        if row["hidden"]:
-                            sharpness = weights[entry]
-                            _add_readings(
-                                row["hidden"], measured, sharpness, residual, line, misfit
-                            )
-                        else:
-                            add_squares(line, 1.0, misfit)
-        add_constant(constant, log_factor)
+    _log_prior(integrand.whitener, integrand.box, tables.origin, cloud, line, log_factor)
+    combine(line[:0], cloud, line[:0], 0.0, misfit)
+    for sensor in range(len(entries)):
+        record, detected = tables.sensors[sensor], entries[sensor] > 0
+        if record["has_coverage"] or record["fades"]:
+            _write_chances(tables, sensor, cloud, detected, line)
+            if record["has_coverage"]:
+                outside = LOG_IMPOSSIBLE if detected else 0.0
+                _apply_coverage(tables, sensor, cloud, outside, spare, residuals, log_factor)
+            for draw in range(len(line)):
+                log_factor[draw] += line[draw]
+        elif not detected:
+            constant += record["log_miss"]
+        if not detected:
+            continue
+        number = tables.starts[sensor] + entries[sensor] - 1
+        measurement = tables.measurements[number]
+        constant += measurement["log_scale"]
+        if record["kind"] == LINEAR:
+            for entry in range(record["size"]):
+                equation = tables.equations[number, entry]
+                combine(equation[:size], cloud, tables.origin, -equation[size], line)
+                add_squares(line, 1.0, misfit)
+        elif record["kind"] == SITED:
+            seen, move = cloud, measurement["move"]
+            if move >= 0:
+                for axis in range(size):
+                    combine(tables.moves[move, axis], cloud, line[:0], 0.0, moved[axis])
+                seen = moved
+            is_box = tables.rows[sensor, 0]["quantity"] >= LEFT
+            if is_box:
+                _compare_boxes(tables.rows[sensor, 0], seen, tables.values[number], residuals)
+            for entry in range(record["size"]):
+                row, residual = tables.rows[sensor, entry], residuals[entry]
+                weights = tables.whiteners[measurement["noise"], entry, : entry + 1]
+                is_alone = not is_box
+                for weight in weights[:entry]:
+                    is_alone &= weight == 0
+                measured, weight = tables.values[number, entry], weights[entry] * is_alone
+                if not is_box:
+                    shift = tables.positions
+                    _compare(row, seen, shift, measured, weight, spare, residual, misfit)
+                if not is_alone:
+                    combine(weights, residuals, line[:0], 0.0, line)
+                    if row["hidden"]:
+                        sharpness = weights[entry]
+                        _add_readings(row["hidden"], measured, sharpness, residual, line, misfit)
+                    else:
+                        add_squares(line, 1.0, misfit)
+    add_constant(constant, log_factor)
 
 
 @vectorized

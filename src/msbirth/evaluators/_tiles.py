@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from msbirth._base.checks import Floats, Ints
+from msbirth._base.checks import Bools, Floats, Ints
 from msbirth._compile.jit import kernel
 from msbirth._tables.rig import subspace_of
+from msbirth._tables.tables import SITED, tables_of
 from msbirth.evaluators._draws import fixed_draws
 from msbirth.evaluators._fit import tether
 from msbirth.evaluators._guess import scattered
 from msbirth.evaluators._importance import Estimates, integrate
 from msbirth.evaluators._modes import Peaks, descend, thinned
+from msbirth.models._rows import ELEVATION
 from msbirth.models.scan import Scan
 
 PROBES = 32
-_TILES = 64
+_TILES, _TILES_ON_A_LINE = 64, 32
 _FIRST_PULL = 3.0  # a tile starts out a third as long as the prior is wide
 _MOST_HALVINGS = 8
 _STRAIGHT_ENOUGH = 2.0
@@ -29,8 +31,9 @@ def probe(scan: Scan, tuples: Ints, peaks: Peaks, with_moments: bool = False) ->
 def with_tiles(scan: Scan, tuples: Ints, modes: Peaks, bent: Ints) -> Peaks:
     """`modes`, and tiles for the rows `bent` of the tuples."""
     subspace = subspace_of(scan)
-    starts = np.tile(scattered(subspace, _TILES), (len(bent), 1))
-    tiles = descend(scan, tuples, bent.repeat(_TILES), starts, _FIRST_PULL)
+    counts = np.where((tuples[bent] > 0) @ ~_sees_a_line(scan), _TILES, _TILES_ON_A_LINE)
+    chosen, turns = np.nonzero(np.arange(_TILES) < counts[:, None])
+    tiles = descend(scan, tuples, bent[chosen], scattered(subspace, _TILES)[turns], _FIRST_PULL)
     tiles = thinned(tiles, apart=0.1)
     pulls, pending = np.full(len(tiles.owners), _FIRST_PULL), np.arange(len(tiles.owners))
     spread, equation = subspace.spread[: subspace.positions], np.empty(len(subspace.guide))
@@ -42,6 +45,14 @@ def with_tiles(scan: Scan, tuples: Ints, modes: Peaks, bent: Ints) -> Peaks:
     both = zip(modes, thinned(tiles, apart=0.5), strict=True)
     peaks = Peaks(*(np.concatenate(columns) for columns in both))
     return peaks.rows(np.argsort(peaks.owners, kind="stable"))
+
+
+def _sees_a_line(scan: Scan) -> Bools:
+    """The sensors that measure a direction and nothing else."""
+    tables = tables_of(scan)
+    has_angles_alone: Bools = (tables.rows["quantity"] <= ELEVATION).all(axis=1)
+    is_one_short = tables.sensors["size"] == tables.positions - 1
+    return has_angles_alone & np.asarray(is_one_short & (tables.sensors["kind"] == SITED))
 
 
 @kernel

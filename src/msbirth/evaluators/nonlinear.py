@@ -5,8 +5,9 @@ they then integrate again, and with what draws.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 
 import attrs
@@ -30,6 +31,7 @@ _MORE_PROBES = 512
 _BENT = 0.5
 # Tuples in one batch. Batches bound memory, let Ctrl-C through and are shared among threads.
 _BATCH = 1_024
+_MOST_KEPT = 2**17
 _particles = between(2, limits.PARTICLES, whole=True)
 
 
@@ -41,23 +43,40 @@ class _FromPeaks:
     def _batch(self) -> int:
         return _BATCH
 
+    @property
+    def _settings(self) -> Hashable:
+        return self._least_efficiency, getattr(self, "particles", None)
+
     def _draws(self, scan: Scan) -> Draws:
         raise NotImplementedError
 
     def log_psi(self, scan: Scan, tuples: Ints, /) -> Floats:
-        return self._estimate(scan, tuples, with_moments=False).log_psi
+        tuples = checked_tuples(scan, tuples)
+        # Densities come next, and add little to the cost of tuples that few particles weigh.
+        keep = self._least_efficiency < 1 and len(tuples) <= _MOST_KEPT
+        estimates = self._estimate(scan, tuples, with_moments=keep)
+        if keep:
+            _latest(scan)[self._settings] = _keys(tuples), estimates
+        return estimates.log_psi.copy()
 
     def densities(self, scan: Scan, tuples: Ints, /) -> Densities:
-        estimates, subspace = self._estimate(scan, tuples, with_moments=True), subspace_of(scan)
-        count = getattr(self, "particles", None)
+        tuples, count = checked_tuples(scan, tuples), getattr(self, "particles", None)
         return Densities(
-            *subspace.moments(estimates.means, estimates.covariances),
-            count
-            and partial(_weighted_particles, scan, checked_tuples(scan, tuples).copy(), count),
+            *subspace_of(scan).moments(*self._moments(scan, tuples)),
+            count and partial(_weighted_particles, scan, tuples.copy(), count),
         )
 
+    def _moments(self, scan: Scan, tuples: Ints) -> tuple[Floats, Floats]:
+        if len(tuples) and (latest := _latest(scan).get(self._settings)):
+            keys, estimates = latest
+            row_of = dict(zip(keys, range(len(keys)), strict=True))
+            with suppress(KeyError):
+                rows = np.array([row_of[key] for key in _keys(tuples)])
+                return estimates.means[rows], estimates.covariances[rows]
+        estimates = self._estimate(scan, tuples, with_moments=True)
+        return estimates.means, estimates.covariances
+
     def _estimate(self, scan: Scan, tuples: Ints, with_moments: bool) -> Estimates:
-        tuples = checked_tuples(scan, tuples)
         size = len(subspace_of(scan).indices) * with_moments
         if not len(tuples):
             return new_estimates(0, size)
@@ -130,6 +149,16 @@ class Hybrid(_FromPeaks):
 
     def _draws(self, scan: Scan) -> Draws:
         return random_draws(scan, self.particles)
+
+
+@once_each
+def _latest(_: Scan) -> dict[Hashable, tuple[list[bytes], Estimates]]:
+    """Each evaluator's last batch of `log_psi`, so that `densities` need not fit it again."""
+    return {}
+
+
+def _keys(tuples: Ints) -> list[bytes]:
+    return list(tuples.view(f"V{tuples.itemsize * tuples.shape[1]}").ravel().tolist())
 
 
 @once_each
