@@ -29,13 +29,15 @@ class Scratch(NamedTuple):
     equation: Floats  # (k + 1,)
     moved: Floats  # (k,) the state at a measurement's own time
     linearized: Floats  # (D, k + 1) a sensor's Jacobian, and its prediction in the last column
+    residuals: Floats  # (D,)
 
 
 def new_scratch(tables: Tables) -> Scratch:
     size = len(tables.guide)
     block = np.empty((2 * size + 2 + tables.rows.shape[1], size))
     fits = block[:size], block[size : 2 * size]
-    return Scratch(*fits, block[2 * size], block[2 * size + 1, 1:], block[2 * size + 2 :])
+    vectors = block[2 * size], block[2 * size + 1, 1:]
+    return Scratch(*fits, *vectors, block[2 * size + 2 :], np.empty(tables.rows.shape[1]))
 
 
 @inline
@@ -54,7 +56,13 @@ def copy_fit(source: Floats, target: Floats) -> None:
 @inline
 def absorb(fit: Floats, equation: Floats) -> None:
     """Add `equation[:k] · deviation = equation[k]`, with unit noise. `equation` is used up."""
-    size, weight = len(fit) - 1, 1.0
+    absorb_weighted(fit, equation, 1.0)
+
+
+@inline
+def absorb_weighted(fit: Floats, equation: Floats, weight: float) -> None:
+    """With a weight of -1, it takes out an equation that was added."""
+    size = len(fit) - 1
     for row in range(size):
         slope = equation[row]
         if slope == 0:
@@ -198,28 +206,38 @@ def absorb_linearized(
     scratch: Scratch,
 ) -> float:
     """Add any measurement, linearized at `point`. Returns its χ² there."""
+    measurement = tables.measurements[number]
+    predict(tables, foreign, slot, measurement["sensor"], measurement["move"], point, scratch)
+    return absorb_predicted(tables, number, point, fit, scratch, 1.0)
+
+
+@routine
+def absorb_predicted(
+    tables: Tables, number: int, point: Floats, fit: Floats, scratch: Scratch, weight: float
+) -> float:
+    """The same after `predict`, whose result it leaves for the sensor's next measurement."""
     measurement, size = tables.measurements[number], len(point)
     sensor, lines, equation = measurement["sensor"], scratch.linearized, scratch.equation
-    predict(tables, foreign, slot, sensor, measurement["move"], point, scratch)
     misfit = 0.0
     for entry in range(tables.sensors[sensor]["size"]):
-        predicted, hidden = lines[entry, size], tables.rows[sensor, entry]["hidden"]
-        residual = tables.values[number, entry] - predicted
-        lines[entry, size] = wrap(residual, tables.rows[sensor, entry]["period"])
+        row, predicted = tables.rows[sensor, entry], lines[entry, size]
+        scratch.residuals[entry] = wrap(tables.values[number, entry] - predicted, row["period"])
+        whitener = tables.whiteners[measurement["noise"], entry]
         for column in range(size + 1):
             total = 0.0
             for via in range(entry + 1):
-                total += tables.whiteners[measurement["noise"], entry, via] * lines[via, column]
+                value = lines[via, column] if column < size else scratch.residuals[via]
+                total += whitener[via] * value
             equation[column] = total
         square = equation[size] ** 2
-        if hidden:  # the equation counts as far as the feet are in view
-            extent = predicted * tables.whiteners[measurement["noise"], entry, entry]
-            square, in_view = two_readings(hidden, equation[size], extent)
+        if row["hidden"]:  # the equation counts as far as the feet are in view
+            extent = predicted * whitener[entry]
+            square, in_view = two_readings(row["hidden"], equation[size], extent)
             for column in range(size + 1):
                 equation[column] *= math.sqrt(in_view)
-            fit[size, size] += square - equation[size] ** 2
+            fit[size, size] += weight * (square - equation[size] ** 2)
         misfit += square
         for column in range(size):
             equation[size] += equation[column] * (point[column] - tables.origin[column])
-        absorb(fit, equation)
+        absorb_weighted(fit, equation, weight)
     return misfit

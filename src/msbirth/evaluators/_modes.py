@@ -29,6 +29,8 @@ _STEPS = 24
 # In χ²: the gain below which a descent ends, and how far below the best a peak stops mattering.
 _CONVERGED = 0.02
 _NEGLIGIBLE = 40.0
+# Of χ²: the same gain where the fit is poor; and for a seed, which is then of no use.
+_SLOW, _SLOW_FOR_SEEDS = _CONVERGED / _NEGLIGIBLE, 0.1
 
 
 @by_reference
@@ -52,15 +54,20 @@ class _Descent(NamedTuple):
     box: Floats  # (2, k)
     trials: Floats  # (C, k)
     objectives: Floats  # (C,) the lowest so far; -inf once finished
+    slow: float
 
 
-def find_modes(scan: Scan, tuples: Ints, *, skip_diverging: bool = False) -> Peaks:
-    """At least one peak for each tuple, unless it is skipped."""
+def find_modes(scan: Scan, tuples: Ints, *, seed_starts: int = 0) -> Peaks:
+    """At least one peak for each tuple.
+
+    A search's seeds get less care: only `seed_starts` descents, and none where their lines diverge.
+    """
+    most, slow = (seed_starts, _SLOW_FOR_SEEDS) if seed_starts else (_STARTS, _SLOW)
     points, verdicts, reaches = guess(scan, tuples)
     if verdicts.min() == FIXED:
-        return descend(scan, tuples, np.arange(len(tuples)), points)
-    counts = np.where(verdicts == FIXED, 1, _STARTS)
-    if skip_diverging:
+        return descend(scan, tuples, np.arange(len(tuples)), points, slow=slow)
+    counts = np.where(verdicts == FIXED, 1, most)
+    if seed_starts:
         counts[verdicts == DIVERGING] = 0
     owners = np.arange(len(tuples)).repeat(counts)
     turns = np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
@@ -69,16 +76,20 @@ def find_modes(scan: Scan, tuples: Ints, *, skip_diverging: bool = False) -> Pea
         axes, starts[near] = subspace_of(scan).positions, points[owners[near]]
         around = 2 * even_points(_STARTS, axes)[turns[near]] - 1
         starts[near, :axes] += reaches[owners[near], None] * around
-    return thinned(descend(scan, tuples, owners, starts), apart=1.0)
+    peaks = descend(scan, tuples, owners, starts, slow=slow)
+    return thinned(peaks, apart=1.0) if most > 1 else peaks
 
 
-def descend(scan: Scan, tuples: Ints, owners: Ints, starts: Floats, pull: float = 0.0) -> Peaks:
+def descend(
+    scan: Scan, tuples: Ints, owners: Ints, starts: Floats, pull: float = 0.0, slow: float = _SLOW
+) -> Peaks:
     """The peak that each start leads to, tethered to it by `pull` per prior standard deviation."""
     tables, subspace, count = tables_of(scan), subspace_of(scan), len(owners)
     trials = np.minimum(np.maximum(starts, subspace.box[0]), subspace.box[1])
     fits = np.zeros((count, *tables.guide.shape))
     peaks = Peaks(owners, np.empty_like(trials), fits, np.empty(count), np.empty(count))
-    descent = _Descent(starts, pull / subspace.spread, subspace.box, trials, np.full(count, np.inf))
+    lowest = np.full(count, np.inf)
+    descent = _Descent(starts, pull / subspace.spread, subspace.box, trials, lowest, slow)
     scratch = new_scratch(tables)
     if not rig_of(scan).has_foreign_model:
         _descend(tables, NO_FOREIGN, tuples, np.arange(count), _STEPS, descent, peaks, scratch)
@@ -131,7 +142,7 @@ def _descend(
                 peaks.misfits[peak], peaks.costs[peak] = misfit, cost
                 descent.objectives[peak] = objective
                 _solve_in_box(fit, tables.origin, descent.box, trial, scratch.equation)
-                enough = _CONVERGED * (1 + objective / _NEGLIGIBLE)
+                enough = _CONVERGED + descent.slow * objective
                 finished = not objective - fit[size, size] > enough
             else:
                 for axis in range(size):

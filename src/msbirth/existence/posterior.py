@@ -23,7 +23,7 @@ from msbirth.models.scan import Scan, checked_tuples
 
 # The share of a cluster's weight that may be cut before its answer counts as approximate.
 _HARMLESS = 1e-4
-_LOOKS_PER_WIDTH = 2**13
+_LOOKS_PER_WIDTH = 2**11
 _LEAST_WIDTH = 8
 
 

@@ -1,5 +1,13 @@
-"""The parts of the `Seeded` sampler.
+"""The parts of the `Seeded` sampler. `searching.search_scan` runs them in this order.
 
-It searches by a stand-in for the weight λ_B r_U ψ̄, in which each model is linearized near the
-tuple and the prior is its Gaussian guide. The evaluator's own weights are used afterwards.
+| Module | Step | Compiled for |
+|---|---|---|
+| `seeds`, `crossings`, `growth`, `candidates` | Grow tuples | every search |
+| `hypothesis` | Take the heaviest that are disjoint | every search |
+| `margins`, `rivals` | Improve that hypothesis, and list its rivals | every search |
+| `prices` | Find heavier hypotheses among many ghosts | crowds of passive sensors |
+| `chain`, `moves` | Sample hypotheses where the rivals are too many to list | crowds |
+
+All weigh tuples by the `surrogate`, look measurements up in the `index`, and keep what they find in
+the `pool`. The evaluator's own weights are used afterwards.
 """

@@ -10,7 +10,7 @@ from msbirth._compile.by_reference import by_reference
 from msbirth._compile.jit import inline, kernel
 from msbirth._tables.tables import Tables
 from msbirth.models._rows import wrap
-from msbirth.samplers._window import CENTRE, PERIOD, REACH, in_window
+from msbirth.samplers._window import CENTRE, PERIOD, REACH
 from msbirth.samplers.space import Restriction
 
 _LEAF = 8
@@ -22,6 +22,7 @@ class Index(NamedTuple):
     """Nodes lie in depth-first order, so that a search needs no stack."""
 
     numbers: Ints  # the kept measurements, each node's side by side
+    values: Floats  # (kept, D) theirs in that order, each within half a period of zero
     roots: Ints  # (sensors + 1,) each sensor's first node
     nodes: Ints  # (nodes, 3) the span in `numbers`, and the next node that is not below this one
     boxes: Floats  # (nodes, 2, D) the CENTRE and REACH of each
@@ -31,7 +32,8 @@ def build_index(tables: Tables, restriction: Restriction) -> Index:
     numbers, sensors = restriction.kept.nonzero()[0], len(tables.sensors)
     room = 4 * len(numbers) // _LEAF + sensors
     boxes = np.empty((room, 2, tables.rows.shape[1]))
-    index = Index(numbers, np.empty(sensors + 1, np.int64), np.empty((room, 3), np.int64), boxes)
+    values, roots = np.empty((len(numbers), boxes.shape[2])), np.empty(sensors + 1, np.int64)
+    index = Index(numbers, values, roots, np.empty((room, 3), np.int64), boxes)
     _build(tables, index, np.empty(len(tables.values)))
     return index
 
@@ -61,6 +63,10 @@ def _build(tables: Tables, index: Index, keys: Floats) -> None:
                 middle, left, right = (low + high) // 2, node + 1, (node + 1 + after) // 2
                 nodes[left, _START], nodes[left, _END], nodes[left, _NEXT] = low, middle, right
                 nodes[right, _START], nodes[right, _END], nodes[right, _NEXT] = middle, high, after
+        for place in range(start, end):
+            for entry in range(tables.sensors[sensor]["size"]):
+                period = tables.rows[sensor, entry]["period"]
+                index.values[place, entry] = wrap(tables.values[numbers[place], entry], period)
 
 
 @inline
@@ -104,18 +110,29 @@ def look_up(
     Returns their count, and whether it stopped early: `found` was full, or `most` had been seen.
     """
     node, count, seen, size = index.roots[sensor], 0, 0, tables.sensors[sensor]["size"]
+    for entry in range(size):
+        window[CENTRE, entry] = wrap(window[CENTRE, entry], window[PERIOD, entry])
     while node < index.roots[sensor + 1]:
-        box, after, overlaps = index.boxes[node], index.nodes[node, _NEXT], True
+        after, overlaps = index.nodes[node, _NEXT], True
         for entry in range(size):
-            gap = wrap(box[CENTRE, entry] - window[CENTRE, entry], window[PERIOD, entry])
-            overlaps &= abs(gap) <= box[REACH, entry] + window[REACH, entry]
+            gap = _gap(index.boxes[node, CENTRE, entry], window, entry)
+            overlaps &= gap <= index.boxes[node, REACH, entry]
         if overlaps and after == node + 1:
             for place in range(index.nodes[node, _START], index.nodes[node, _END]):
-                number = index.numbers[place]
-                if in_window(tables.values[number], window, size):
+                is_inside = True
+                for entry in range(size):
+                    is_inside &= _gap(index.values[place, entry], window, entry) <= 0
+                if is_inside:
                     if count == len(found) or seen == most:
                         return count, True
-                    found[count], seen = number, seen + 1
-                    count += len(owners) == 0 or owners[number] < 0
+                    found[count], seen = index.numbers[place], seen + 1
+                    count += len(owners) == 0 or owners[index.numbers[place]] < 0
         node = node + 1 if overlaps else after
     return count, False
+
+
+@inline
+def _gap(value: float, window: Floats, entry: int) -> float:
+    """How far a value lies outside the window. Both are within half a period of zero."""
+    apart, period = abs(value - window[CENTRE, entry]), window[PERIOD, entry]
+    return float((min(apart, period - apart) if period else apart) - window[REACH, entry])

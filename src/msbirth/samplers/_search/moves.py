@@ -1,0 +1,337 @@
+"""The steps of a Markov chain over hypotheses, each of which keeps their posterior as it is.
+
+`redraw` changes one target's entry, which it may swap with another target or take from it.
+`regroup` is a birth, a death, a split or a merge. Both weigh by the surrogate.
+"""
+
+import math
+from typing import NamedTuple
+
+from msbirth._base.checks import Floats, Ints
+from msbirth._compile.by_reference import by_reference
+from msbirth._compile.jit import inline, routine
+from msbirth._compile.random import below, uniform
+from msbirth.evaluators._fit import copy_fit, copy_vector, solve
+from msbirth.samplers._search.growth import NOBODY
+from msbirth.samplers._search.hypothesis import assign, is_free
+from msbirth.samplers._search.pool import Pool, detections
+from msbirth.samplers._search.rivals import may_split
+from msbirth.samplers._search.surrogate import (
+    Search,
+    add_measurement,
+    find_near,
+    gain_of,
+    has_one_time,
+    leave_out,
+    log_miss,
+    refit,
+    weigh,
+)
+from msbirth.samplers.space import is_founded, may_join
+
+ELSEWHERE = (
+    -2
+)  # the owner of a measurement whose tuples are listed, and which the chain leaves alone
+UNSEEN, CALM, RESTLESS = range(3)
+# In logs: an option or a split that falls this far is never proposed.
+_HOPELESS = 7.0
+# An entry that leaves this much probability to others is redrawn in every sweep.
+_UNSETTLED = 0.02
+# In logs: a target that a theft leaves this light is gone, whether or not its tuple is listed.
+_WITHERED = -10.0
+_MOST_WEIGHED = 12
+# From so many detections on, one look-up serves so many steps.
+_STEADY, _RECALLS = 5, 16
+_UNKNOWN = -1
+
+
+@by_reference
+class Chain(NamedTuple):
+    """Targets lie in T places, of which those with no detection are vacant."""
+
+    owners: Ints  # (M,) each measurement's place, NOBODY or ELSEWHERE
+    entries: Ints  # (T, sensors)
+    sizes: Ints  # (T,) detections
+    points: Floats  # (T, k)
+    slots: Ints  # (T,)
+    fits: Floats  # (T, k + 1, k + 1) linearized at `points`
+    moods: Ints  # (T, sensors) UNSEEN, CALM or RESTLESS
+    near: Ints  # (T, sensors, room) a count or _UNKNOWN, then the measurements last looked up
+    spare: Ints  # (3, sensors) room for a whole tuple and its two parts
+    spare_fits: Floats  # (2, k + 1, k + 1)
+    stream: Ints
+
+
+class _Offer(NamedTuple):
+    """A draw from all that a target could have of one sensor, whoever holds it."""
+
+    number: int  # or NOBODY, for a miss
+    log_miss_share: float
+    held_share: float
+
+
+@routine
+def place(
+    search: Search, chain: Chain, target: int, entries: Ints, point: Floats, slot: int
+) -> None:
+    """Put a tuple in a place, which must be vacant or hold a part of it."""
+    copy_vector(entries, chain.entries[target])
+    copy_vector(point, chain.points[target])
+    chain.slots[target], chain.sizes[target] = slot, detections(entries)
+    assign(search.tables.starts, entries, chain.owners, target)
+    refit(search, slot, entries, point, -1)
+    copy_fit(search.scratch.fit, chain.fits[target])
+    for sensor in range(len(entries)):
+        chain.moods[target, sensor], chain.near[target, sensor, 0] = UNSEEN, _UNKNOWN
+
+
+@routine
+def redraw(search: Search, chain: Chain, target: int, sensor: int, power: float) -> None:
+    """A Metropolis step for the posterior raised to `power`."""
+    before, held = search.tables.starts[sensor] - 1, chain.entries[target, sensor]
+    if chain.sizes[target] == (held > 0):
+        return
+    offer = _offer(search, chain, target, sensor, power)
+    if not held or offer.held_share < 1 - _UNSETTLED:
+        chain.moods[target, sensor] = RESTLESS
+    chain.moods[target, sensor] = max(chain.moods[target, sensor], CALM)
+    entry = 0 if offer.number == NOBODY else offer.number - before
+    rival = chain.owners[offer.number] if entry else NOBODY
+    if (
+        entry == held
+        or rival == ELSEWHERE
+        or not _stays_founded(search, chain, target, sensor, entry)
+    ):
+        return
+    copy_fit(search.scratch.fit, chain.spare_fits[0])
+    if rival != NOBODY:
+        log_odds = _log_odds_of_yielding(search, chain, rival, sensor, held, offer, power)
+        if not math.log(uniform(chain.stream)) < log_odds:
+            return
+        _set_entry(search, chain, rival, sensor, held, search.scratch.fit)
+    elif held:
+        chain.owners[before + held] = NOBODY
+    _set_entry(search, chain, target, sensor, entry, chain.spare_fits[0])
+    if rival != NOBODY and not held:
+        left = chain.entries[rival]
+        if weigh(search, chain.slots[rival], left, chain.points[rival]) < _WITHERED:
+            assign(search.tables.starts, left, chain.owners, NOBODY)
+            chain.sizes[rival] = 0
+
+
+@routine
+def _offer(search: Search, chain: Chain, target: int, sensor: int, power: float) -> _Offer:
+    """It leaves the target's fit without that sensor in `scratch.fit`."""
+    entries, point, slot = chain.entries[target], chain.points[target], chain.slots[target]
+    held = search.tables.starts[sensor] + entries[sensor] - 1 if entries[sensor] else NOBODY
+    own = leave_out(search, slot, entries, point, chain.fits[target], sensor)
+    miss = own if held == NOBODY else log_miss(search, slot, sensor)
+    top, count = max(own, miss), 0
+    for number in search.options[: _recall(search, chain, target, sensor, own)]:
+        if number != held and may_join(search.restriction, entries, sensor, number):
+            gain = gain_of(search, slot, number, point, count > 0 and has_one_time(search, sensor))
+            search.options[count], search.gains[count], count = number, gain, count + 1
+            top = max(top, gain)
+    of_own = math.exp(power * (own - top))
+    of_miss = 0.0 if held == NOBODY else math.exp(power * (miss - top))
+    total = of_own + of_miss
+    for option in range(count):
+        search.gains[option] = math.exp(power * (search.gains[option] - top))
+        total += search.gains[option]
+    mark = uniform(chain.stream) * total - of_miss
+    drawn = NOBODY if mark < 0 else held
+    for option in range(count):
+        if 0 <= mark < search.gains[option]:
+            drawn = search.options[option]
+        mark -= search.gains[option]
+    return _Offer(drawn, power * (miss - top) - math.log(total), of_own / total)
+
+
+@inline
+def _recall(search: Search, chain: Chain, target: int, sensor: int, own: float) -> int:
+    """Fill `options` with the measurements near a target, or with some of them if they are many.
+
+    A target of many detections hardly moves, so a short list is looked up only now and then.
+    """
+    known = chain.near[target, sensor]
+    if known[0] != _UNKNOWN and chain.sizes[target] >= _STEADY and below(chain.stream, _RECALLS):
+        copy_vector(known[1:], search.options[: known[0]])
+        return int(known[0])
+    point, slot = chain.points[target], chain.slots[target]
+    found = find_near(search, slot, point, sensor, own - _HOPELESS, chain.owners[:0]).found
+    known[0] = found if found < len(known) else _UNKNOWN
+    copy_vector(search.options, known[1 : 1 + max(known[0], 0)])
+    for option in range(_MOST_WEIGHED if found > _MOST_WEIGHED else 0):
+        other = option + below(chain.stream, found - option)
+        search.options[option], search.options[other] = (
+            search.options[other],
+            search.options[option],
+        )
+    return min(found, _MOST_WEIGHED)
+
+
+@inline
+def _log_odds_of_yielding(
+    search: Search, chain: Chain, rival: int, sensor: int, given: int, offer: _Offer, power: float
+) -> float:
+    """That a rival takes the entry `given`, or a miss. It leaves its fit as `_offer` does.
+
+    A swap is undone by the same target's step, and a theft by the rival's.
+    """
+    entries, point, slot = chain.entries[rival], chain.points[rival], chain.slots[rival]
+    if not _stays_founded(search, chain, rival, sensor, given):
+        return -math.inf
+    if not given:
+        if chain.sizes[rival] == 1:
+            return -math.inf
+        theirs = _offer(search, chain, rival, sensor, power)
+        return theirs.log_miss_share - offer.log_miss_share
+    number = search.tables.starts[sensor] + given - 1
+    if not may_join(search.restriction, entries, sensor, number):
+        return -math.inf
+    own = leave_out(search, slot, entries, point, chain.fits[rival], sensor)
+    return power * (gain_of(search, slot, number, point, False) - own)
+
+
+@routine
+def _stays_founded(search: Search, chain: Chain, target: int, sensor: int, entry: int) -> bool:
+    if entry or not search.restriction.founders[sensor]:
+        return True
+    held, chain.entries[target, sensor] = chain.entries[target, sensor], 0
+    stays = is_founded(search.restriction, chain.entries[target])
+    chain.entries[target, sensor] = held
+    return stays
+
+
+@routine
+def _set_entry(
+    search: Search, chain: Chain, target: int, sensor: int, entry: int, without: Floats
+) -> None:
+    chain.sizes[target] += (entry > 0) - (chain.entries[target, sensor] > 0)
+    chain.entries[target, sensor], chain.moods[target, sensor] = entry, RESTLESS
+    copy_fit(without, chain.fits[target])
+    if entry:
+        number, fit = search.tables.starts[sensor] + entry - 1, chain.fits[target]
+        chain.owners[number] = target
+        add_measurement(search, chain.slots[target], number, chain.points[target], fit, 1.0)
+
+
+@routine
+def regroup(search: Search, pool: Pool, chain: Chain, row: int, power: float) -> None:
+    """Offer a listed tuple's birth or death. Then split or merge at two of its measurements."""
+    starts, entries = search.tables.starts, pool.tuples[row]
+    first, second = _any_detection(chain, entries), _any_detection(chain, entries)
+    one = chain.owners[starts[first] + entries[first] - 1]
+    other = chain.owners[starts[second] + entries[second] - 1]
+    if uniform(chain.stream) < 0.5:
+        _toggle(search, pool, chain, row, one, power * pool.log_weights[row])
+    elif first != second and one >= 0 and other >= 0:
+        if one == other:
+            _split(search, chain, one, first, second, power)
+        else:
+            _merge(search, chain, one, other, first, second, power)
+
+
+@routine
+def _any_detection(chain: Chain, entries: Ints) -> int:
+    left = below(chain.stream, detections(entries))
+    for sensor in range(len(entries)):
+        left -= entries[sensor] > 0
+        if left < 0:
+            return sensor
+    return 0
+
+
+@routine
+def _vacancy(chain: Chain) -> int:
+    for target in range(len(chain.sizes)):
+        if not chain.sizes[target]:
+            return target
+    return NOBODY
+
+
+@inline
+def _toggle(search: Search, pool: Pool, chain: Chain, row: int, owner: int, odds: float) -> None:
+    starts, entries = search.tables.starts, pool.tuples[row]
+    if owner == NOBODY:
+        if is_free(starts, entries, chain.owners) and math.log(uniform(chain.stream)) < odds:
+            target = _vacancy(chain)
+            if target != NOBODY:
+                place(search, chain, target, entries, pool.points[row], pool.slots[row])
+        return
+    is_same = owner != ELSEWHERE
+    for sensor in range(len(entries)):
+        is_same = is_same and chain.entries[owner, sensor] == entries[sensor]
+    if is_same and math.log(uniform(chain.stream)) < -odds:
+        assign(starts, entries, chain.owners, NOBODY)
+        chain.sizes[owner] = 0
+
+
+@inline
+def _split(
+    search: Search, chain: Chain, target: int, first: int, second: int, power: float
+) -> None:
+    point, slot = chain.points[target], chain.slots[target]
+    copy_fit(chain.fits[target], search.scratch.fit)
+    solve(search.scratch.fit, search.tables.origin, search.estimate)
+    if not may_split(search, slot, -_HOPELESS):
+        return
+    copy_vector(chain.entries[target], chain.spare[0])
+    log_odds = _log_odds_of_parts(search, chain, target, first, second, power, True)
+    if math.log(uniform(chain.stream)) < log_odds:
+        vacant = _vacancy(chain)
+        if vacant != NOBODY:
+            place(search, chain, vacant, chain.spare[2], point, slot)
+            place(search, chain, target, chain.spare[1], point, slot)
+
+
+@inline
+def _merge(
+    search: Search, chain: Chain, one: int, other: int, first: int, second: int, power: float
+) -> None:
+    for sensor in range(chain.entries.shape[1]):
+        mine, theirs = chain.entries[one, sensor], chain.entries[other, sensor]
+        if mine and theirs:
+            return
+        chain.spare[0, sensor], chain.spare[1, sensor] = mine + theirs, mine
+        chain.spare[2, sensor] = theirs
+    stays, goes = (one, other) if chain.sizes[one] >= chain.sizes[other] else (other, one)
+    log_odds = _log_odds_of_parts(search, chain, stays, first, second, power, False)
+    if math.log(uniform(chain.stream)) < -log_odds:
+        chain.sizes[goes] = 0
+        place(search, chain, stays, chain.spare[0], chain.points[stays], chain.slots[stays])
+
+
+@routine
+def _log_odds_of_parts(
+    search: Search, chain: Chain, target: int, first: int, second: int, power: float, draws: bool
+) -> float:
+    """The weight of two parts against their whole, over the chance that a split proposes them.
+
+    Each part starts from one of two sensors' entries. Each other entry goes to one or the other by
+    its gains, which it `draws` or else reads from the parts.
+    """
+    whole, point, slot = chain.spare[0], chain.points[target], chain.slots[target]
+    starts, log_chance = search.tables.starts, 0.0
+    for side, sensor in ((0, first), (1, second)):
+        copy_fit(search.tables.guide, chain.spare_fits[side])
+        number = starts[sensor] + whole[sensor] - 1
+        add_measurement(search, slot, number, point, chain.spare_fits[side], 1.0)
+    for sensor in range(len(whole)):
+        number, side = starts[sensor] + whole[sensor] - 1, int(sensor == second)
+        if whole[sensor] and sensor != first and sensor != second:
+            lead = 0.0
+            for each in range(2):
+                copy_fit(chain.spare_fits[each], search.scratch.fit)
+                lead = gain_of(search, slot, number, point, False) - lead
+            chance = 1 / (1 + math.exp(-lead))
+            side = int(uniform(chain.stream) < chance if draws else chain.spare[2, sensor] > 0)
+            log_chance += math.log(chance if side else 1 - chance)
+            add_measurement(search, slot, number, point, chain.spare_fits[side], 1.0)
+        chain.spare[1 + side, sensor], chain.spare[2 - side, sensor] = whole[sensor], 0
+    change = -weigh(search, slot, whole, point)
+    for part in range(1, 3):
+        change += weigh(search, slot, chain.spare[part], point)
+        if not is_founded(search.restriction, chain.spare[part]):
+            return -math.inf
+    return power * change - log_chance
