@@ -7,9 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from msbirth_stonesoup._initiators import MultiSensorInitiator, MultiSensorParticleInitiator
+    from msbirth_stonesoup._initiators import (
+        MultiSensorInitiator,
+        MultiSensorParticleInitiator,
+        MultiSensorPointProcessTracker,
+    )
 
-__all__ = ["MultiSensorInitiator", "MultiSensorParticleInitiator"]
+__all__ = ["MultiSensorInitiator", "MultiSensorParticleInitiator", "MultiSensorPointProcessTracker"]
 
 
 def __getattr__(name: str) -> object:

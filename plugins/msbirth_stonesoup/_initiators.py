@@ -1,35 +1,32 @@
-"""The initiators: what a user sets, and the course of one call."""
+"""The Stone Soup components, and what a user sets on them."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from numbers import Integral, Real
-from typing import Any
+from os import PathLike
+from typing import Any, Self
 
 import numpy as np
 from stonesoup.base import Property
+from stonesoup.hypothesiser import Hypothesiser
 from stonesoup.initiator.base import GaussianInitiator, Initiator, ParticleInitiator
 from stonesoup.models.measurement import MeasurementModel
-from stonesoup.types.angle import Angle
-from stonesoup.types.array import StateVector, StateVectors
+from stonesoup.tracker.pointprocess import PointProcessMultiTargetTracker
+from stonesoup.types.array import StateVectors
 from stonesoup.types.detection import Detection
 from stonesoup.types.hypothesis import SingleHypothesis
-from stonesoup.types.state import GaussianState, State
+from stonesoup.types.state import GaussianState, State, TaggedWeightedGaussianState
 from stonesoup.types.track import Track
-from stonesoup.types.update import GaussianStateUpdate, ParticleStateUpdate
+from stonesoup.types.update import GaussianMixtureUpdate, ParticleStateUpdate
 
 import msbirth
-from msbirth_stonesoup._explanation import Explanation
-from msbirth_stonesoup._known import Known
-from msbirth_stonesoup._layout import Floats
-from msbirth_stonesoup._newcomers import Newcomer, find_newcomers
-from msbirth_stonesoup._problem import Problem
-from msbirth_stonesoup._scans import Scan, Schedule
-from msbirth_stonesoup._sensors import Roster
+from msbirth_stonesoup._newcomers import Newcomer
+from msbirth_stonesoup._search import Search
+from msbirth_stonesoup._states import gaussian_like, typed
 
 # Stone Soup's YAML tags name a class by its module, and it reads only those under `stonesoup.`.
 _PUBLIC_MODULE = "stonesoup.plugins.msbirth"
-_DECISIVE = 0.99  # the existence that starts a track while more sensors may yet report
 
 PerSensor = float | Mapping[Any, float] | Sequence[float]
 
@@ -39,26 +36,28 @@ class _MultiSensor(Initiator):  # type: ignore[misc]
         doc="Where new targets appear and how they move. It must cover the whole region."
     )
     prob_detect: PerSensor = Property(
+        default=None,
         doc="The probability of detection: one value, a list in the order of `sensors`, or a "
-        "dict by sensor name or measurement model."
+        "dict by sensor name or measurement model. A scene's sensors have their own.",
     )
     clutter_spatial_density: PerSensor = Property(
-        doc="False alarms a scan and unit of measurement space (per radian and metre, for "
-        "bearing and range). Given as `prob_detect` is."
+        default=None,
+        doc="False alarms a look and unit of measurement space (per radian and metre, for "
+        "bearing and range). Given as `prob_detect` is.",
     )
-    birth_rate: float = Property(doc="The expected number of new targets a scan.")
+    birth_rate: float = Property(default=None, doc="The expected number of new targets a scan.")
     existence_threshold: float = Property(
         default=0.5, doc="A track starts once its target is at least this probable."
     )
     min_sensors: int = Property(
         default=None,
-        doc="How many sensors must have detected a target. By default 2, or 1 if there is only "
-        "one sensor.",
+        doc="How many sensors must have detected a target. By default two looks suffice, "
+        "or one where only one sensor can see.",
     )
     sensors: Sequence[Any] | Mapping[Any, Any] = Property(
         default=None,
-        doc="All the sensors or their measurement models, as a list or by name. One that gives "
-        "no detection in a scan has then missed every target.",
+        doc="All the sensors, their measurement models or a scene's sensors, as a list or by name. "
+        "One that gives no detection in a scan has then missed every target.",
     )
     sensor_key: str = Property(
         default=None,
@@ -70,13 +69,12 @@ class _MultiSensor(Initiator):  # type: ignore[misc]
     )
     scan_window: timedelta = Property(
         default=None,
-        doc="The longest time from the first step of a scan to its last. By default, just under "
-        "the shortest time in which a sensor has reported twice, or a second until one has.",
+        doc="The longest time between steps whose detections start a track together. By default "
+        "a scan lasts until a sensor looks again, and later scans can confirm its detections.",
     )
     velocity_mapping: Sequence[int] = Property(
         default=None,
-        doc="Where the state holds the velocity of each position in the models' `mapping`, for "
-        "detections whose times differ. By default, it is inferred.",
+        doc="Where the state holds the velocity of each position. By default, it is inferred.",
     )
     update_tracks: bool = Property(
         default=True,
@@ -90,9 +88,15 @@ class _MultiSensor(Initiator):  # type: ignore[misc]
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._check_settings()
-        self._known: list[Known] = []
-        self._schedule = Schedule()
-        self._scan: Scan | None = None
+        self._search = Search(self, self._first_state)
+
+    @classmethod
+    def from_scene(cls, scene: "msbirth.Scene | str | PathLike[str]", **settings: Any) -> Self:
+        """With the sensors, prior and birth rate of a scene or its file, unless given here."""
+        loaded = scene if isinstance(scene, msbirth.Scene) else msbirth.load_scene(scene)
+        prior = GaussianState(loaded.prior.mean.copy(), loaded.prior.covariance.copy())
+        own = {"prior_state": prior, "birth_rate": loaded.rate, "sensors": loaded.sensors}
+        return cls(**own | settings)
 
     def initiate(
         self,
@@ -109,92 +113,10 @@ class _MultiSensor(Initiator):  # type: ignore[misc]
             timestamp: The time of this step.
             tracks: Tracks that were started elsewhere, so that none is started again.
         """
-        if not isinstance(timestamp, datetime):
-            raise msbirth.InputError(f"timestamp must be a datetime; got {timestamp!r}")
-        roster = Roster(self)
-        self._adopt(tracks)
-        taken = {target: target.catch_up(timestamp) for target in self._known}
-        looks = roster.looks(detections, (d for found in taken.values() for d in found), timestamp)
-
-        started: set[Track] = set()
-        scan = self._scan
-        if scan is None or not self._schedule.continues(scan, looks, timestamp, self.scan_window):
-            if scan is not None:
-                started = self._close(scan, roster, timestamp)
-            self._schedule.hear(looks)
-            scan = self._scan = Scan(timestamp)
-        scan.add(looks)
-        for target, found in taken.items():
-            target.sensors.update(map(roster.sensor_of, found))
-
-        expected = len(roster) or self._schedule.steps
-        all_heard = scan.steps >= expected if expected else self._needed(scan, roster) == 1
-        if scan.whole or all_heard:
-            started |= self._conclude(scan, roster)
-        elif expected is None and scan.pending:
-            started |= self._search(scan, roster, max(self.existence_threshold, _DECISIVE))
-        return started
-
-    def _adopt(self, tracks: Iterable[Track]) -> None:
-        others = set(tracks) - {target.track for target in self._known}
-        for track in sorted(others, key=lambda track: [float(x) for x in track.state.mean.flat]):
-            self._known.append(Known(track, None))
-
-    def _close(self, scan: Scan, roster: Roster, now: datetime) -> set[Track]:
-        """End a scan. If it had fewer steps than expected, its tracks start only now."""
-        started = self._conclude(scan, roster) if now >= scan.start else set()
-        self._schedule.close(scan, self._needed(scan, roster))
-        self._known = [target for target in self._known if target.alive]
-        for target in self._known:
-            target.sensors.clear()
-        return started
-
-    def _conclude(self, scan: Scan, roster: Roster) -> set[Track]:
-        pending, scan.pending = scan.pending, False
-        return self._search(scan, roster, self.existence_threshold) if pending else set()
-
-    def _needed(self, scan: Scan, roster: Roster) -> int:
-        alone = len(roster) == 1 if roster else self._schedule.is_alone(scan)
-        return int(self.min_sensors or (1 if alone else 2))
-
-    def _search(self, scan: Scan, roster: Roster, threshold: float) -> set[Track]:
-        needed = self._needed(scan, roster)
-        updating = self.update_tracks and scan.whole and any(known.sensors for known in self._known)
-        detecting = len({look.sensor for look in scan.looks if look.detections})
-        if detecting < (1 if updating else needed):
-            return set()
-        looks = scan.looks + roster.silent(scan.sensors, scan.start)
-        problem = Problem.of(looks, self.prior_state, self.velocity_mapping)
-        explanation = Explanation(self._known, problem)
-        used = explanation.update_tracks() if updating else []
-        options = {"rate": float(self.birth_rate), **(self.birth_options or {})}
-        targets, newcomers = find_newcomers(problem, explanation, options, threshold, needed)
-        states = self._states(targets, newcomers, problem) if newcomers else []
-        tracks = set(map(self._start, newcomers, states))
-        scan.remove(used + [found for newcomer in newcomers for found in newcomer.detections])
-        return tracks
-
-    def _start(self, newcomer: Newcomer, state: State) -> Track:
-        track = Track([state])
-        track.metadata.update(existence=newcomer.existence, detections=newcomer.detections)
-        self._known.append(Known(track, state, set(newcomer.sensors), newcomer.detections))
-        return track
+        return self._search.step(detections, _checked(timestamp), set(tracks))
 
     @abstractmethod
-    def _states(
-        self, targets: "msbirth.Births", newcomers: list[Newcomer], problem: Problem
-    ) -> list[State]:
-        """The first state of each newcomer's track."""
-
-    def _typed(self, values: Floats) -> Any:
-        """(state, n) values, with the angle types that `prior_state` has."""
-        kinds = [type(value) for value in self.prior_state.state_vector[:, 0]]
-        if not any(issubclass(kind, Angle) for kind in kinds):
-            return values
-        rows = zip(kinds, values, strict=True)
-        return np.array(
-            [[*map(kind, row)] if issubclass(kind, Angle) else row for kind, row in rows]
-        )
+    def _first_state(self, newcomer: Newcomer) -> State: ...
 
     def _check_settings(self) -> None:
         if not hasattr(self.prior_state, "covar"):
@@ -205,8 +127,14 @@ class _MultiSensor(Initiator):  # type: ignore[misc]
             _require("min_sensors", self.min_sensors, 1, np.inf, Integral)
         if not isinstance(self.scan_window, timedelta | None):
             raise msbirth.InputError(f"scan_window must be a timedelta; got {self.scan_window!r}")
+        for name in ("position_mapping", "velocity_mapping"):
+            for index in () if getattr(self, name) is None else np.ravel(getattr(self, name)):
+                _require(f"each of {name}", index, 0, self.prior_state.ndim - 1, Integral)
+        sensors = self.sensors.values() if isinstance(self.sensors, Mapping) else self.sensors
         for name, most in (("prob_detect", 1), ("clutter_spatial_density", np.inf)):
             given = getattr(self, name)
+            if given is None and sensors and all(isinstance(s, msbirth.Sensor) for s in sensors):
+                continue
             if isinstance(given, Mapping):
                 given = list(given.values())
             elif not isinstance(given, list | tuple | np.ndarray):
@@ -224,19 +152,47 @@ class MultiSensorInitiator(_MultiSensor, GaussianInitiator):  # type: ignore[mis
 
     __module__ = _PUBLIC_MODULE
 
-    def _states(
-        self, targets: "msbirth.Births", newcomers: list[Newcomer], problem: Problem
-    ) -> list[State]:
-        back = problem.layout.selection.T
+    position_mapping: Sequence[int] = Property(
+        default=None, doc="Where the state holds the position. By default, it is inferred."
+    )
+    hypothesiser: Hypothesiser = Property(
+        default=None,
+        doc="The tracker's, with its gaters. A track then gets only detections that it allows.",
+    )
+
+    def components(
+        self, detections: Iterable[Detection], timestamp: datetime, updated: GaussianMixtureUpdate
+    ) -> list[TaggedWeightedGaussianState]:
+        """The births to add to a GM-PHD filter's mixture, after its update and before it reduces.
+
+        Args:
+            detections: All of this step.
+            timestamp: The time of this step.
+            updated: What the `PHDUpdater` returned, with no birth component of its own.
+        """
+        association = dict.fromkeys(detections, 0.0)
+        # The updater makes one component for each hypothesis, in order, and the misses come last.
+        hypotheses = (each for group in updated.hypothesis[:-1] for each in group)
+        for hypothesis, component in zip(hypotheses, updated.components, strict=False):
+            total = association[hypothesis.measurement] + float(component.weight)
+            association[hypothesis.measurement] = min(total, 1.0)
         return [
-            GaussianStateUpdate(
-                StateVector(self._typed(back @ targets.means[newcomer.row, :, None])),
-                back @ targets.covariances[newcomer.row] @ back.T,
-                hypothesis=SingleHypothesis(None, newcomer.detections[-1]),
-                timestamp=problem.time,
+            TaggedWeightedGaussianState(
+                typed(self.prior_state, back @ mean[:, None]),
+                back @ spread @ back.T,
+                timestamp,
+                weight,
             )
-            for newcomer in newcomers
+            for problem, born in self._search.intensity(association, _checked(timestamp))
+            for back in [problem.layout.selection.T]
+            for mean, spread, weight in zip(
+                born.means, born.covariances, born.existence, strict=True
+            )
         ]
+
+    def _first_state(self, newcomer: Newcomer) -> State:
+        hypothesis = SingleHypothesis(None, newcomer.detections[-1])
+        return gaussian_like(self.prior_state, *newcomer.moments, hypothesis, newcomer.problem.time)
 
 
 class MultiSensorParticleInitiator(_MultiSensor, ParticleInitiator):  # type: ignore[misc]
@@ -245,24 +201,52 @@ class MultiSensorParticleInitiator(_MultiSensor, ParticleInitiator):  # type: ig
     __module__ = _PUBLIC_MODULE
 
     number_particles: int = Property(default=1000, doc="The number of particles in a track.")
+    # Not inherited, so that `number_particles` keeps its place among positional arguments.
+    position_mapping = MultiSensorInitiator.position_mapping
+    hypothesiser = MultiSensorInitiator.hypothesiser
+    _drawn: Any = None
 
     def _check_settings(self) -> None:
         super()._check_settings()
         _require("number_particles", self.number_particles, 1, np.inf, Integral)
 
-    def _states(
-        self, targets: "msbirth.Births", newcomers: list[Newcomer], problem: Problem
-    ) -> list[State]:
-        states, weights = targets.particles(self.number_particles)
-        return [
-            ParticleStateUpdate(
-                StateVectors(self._typed((states[newcomer.row] @ problem.layout.selection).T)),
-                log_weight=np.log(weights[newcomer.row]),
-                hypothesis=SingleHypothesis(None, newcomer.detections[-1]),
-                timestamp=problem.time,
-            )
-            for newcomer in newcomers
-        ]
+    def _first_state(self, newcomer: Newcomer) -> State:
+        if self._drawn is None or self._drawn[0] is not newcomer.targets:
+            self._drawn = newcomer.targets, newcomer.targets.particles(self.number_particles)
+        states, weights = (each[newcomer.row] for each in self._drawn[1])
+        return ParticleStateUpdate(
+            StateVectors(typed(self.prior_state, (states @ newcomer.problem.layout.selection).T)),
+            log_weight=np.log(weights),
+            hypothesis=SingleHypothesis(None, newcomer.detections[-1]),
+            timestamp=newcomer.problem.time,
+        )
+
+
+class MultiSensorPointProcessTracker(PointProcessMultiTargetTracker):  # type: ignore[misc]
+    """Stone Soup's GM-PHD tracker, with births from the detections in place of a fixed one."""
+
+    __module__ = _PUBLIC_MODULE
+
+    initiator: MultiSensorInitiator = Property(doc="Its `components` are the births.")
+
+    def __next__(self) -> tuple[datetime, set[Track]]:
+        if self.birth_component is not None:
+            raise msbirth.InputError("the initiator takes the place of birth_component: omit it")
+        time, detections = next(self.detector_iter)
+        components = self.gaussian_mixture.components  # type: ignore[has-type]
+        mixture = self.updater.update(self.hypothesiser.hypothesise(components, detections, time))
+        born = self.initiator.components(detections, time, mixture)
+        mixture.components = self.reducer.reduce([*mixture.components, *born])
+        self.gaussian_mixture = mixture
+        self.update_tracks()
+        self.end_tracks()
+        return time, self.tracks
+
+
+def _checked(timestamp: datetime) -> datetime:
+    if not isinstance(timestamp, datetime):
+        raise msbirth.InputError(f"timestamp must be a datetime; got {timestamp!r}")
+    return timestamp
 
 
 def _require(name: str, value: Any, low: float, high: float, kind: Any = Real) -> None:

@@ -1,18 +1,23 @@
-"""From a Stone Soup state, in any order, to msbirth's x, vx, y, vy (, z, vz) and back."""
+"""From a Stone Soup state, in any order, to msbirth's x, vx, y, vy (, z, vz) and back.
+
+`Layout.of` takes the user's mappings, then what the models say, then the one usual layout that the
+models and the prior leave. It guesses no further: the layout is then not `certain`.
+"""
 
 from collections.abc import Sequence
+from datetime import datetime
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
-from stonesoup.models.measurement import MeasurementModel
 from stonesoup.types.state import State
 
 import msbirth
 
 Floats = NDArray[np.float64]
+Indices = tuple[int, ...]
 
 # Stands in for the variance of an entry that the prior fixes, since msbirth needs a density.
 _FIXED_VARIANCE = 1e-12
@@ -25,40 +30,43 @@ class Layout:
     An axis with no velocity gets a spare entry in msbirth's state, which nothing reads.
     """
 
+    DOUBT: ClassVar[str] = (
+        "the models do not tell where the state holds position and velocity: give "
+        "position_mapping and velocity_mapping"
+    )
     period: ClassVar[float] = 1.0
     survival: ClassVar[float] = 1.0
 
     size: int
-    position: tuple[int, ...]
-    velocity: tuple[int, ...]
+    position: Indices
+    velocity: Indices
+    certain: bool = True
+    """If False, it serves only for detections of one time."""
 
     @classmethod
-    def of(
-        cls, models: Sequence[MeasurementModel], size: int, velocity: Sequence[int] | None
-    ) -> Self:
-        """The layout that the models' mappings imply. Those that have a site know best."""
-        mappings = [
-            (hasattr(model, "translation_offset"), len(mapping), rates, mapping)
-            for model in models
-            for mapping, rates in [
-                (_indices(model, "mapping"), _indices(model, "velocity_mapping"))
-            ]
-            if len(mapping) in (2, 3) and _fits(mapping, size)
-        ]
-        *_, rates, position = max(mappings, default=((), tuple(range(0, size, 2))[:3]))
-        if velocity is None:
-            guesses = [
-                rates,
-                *(tuple(i + step for i in position) for step in (1, len(position), -1)),
-            ]
-            fitting = (g for g in guesses if len(g) == len(position) and _fits(position + g, size))
-            velocity = next(fitting, ())
-        elif len(velocity) > len(position) or not _fits((*position, *velocity), size):
+    def of(cls, models: Sequence[Any], prior: State, position: Any, velocity: Any) -> Self:
+        """The user's mappings, where they are not None, completed from the models."""
+        size = prior.ndim
+        models = [part for model in models for part in getattr(model, "model_list", [model])]
+        sited = [model for model in models if hasattr(model, "translation_offset")]
+        read = [_indices(model, "mapping") for model in models if model not in sited]
+        said = [(_indices(each, "mapping"), _indices(each, "velocity_mapping")) for each in sited]
+        places, rates = max(said, key=lambda pair: tuple(map(len, pair)), default=((), ()))
+        if position is None and not models:  # a scene's sensors read a scene's state
+            position = range(0, min(size, 6) - 1, 2)
+        if position is not None and tuple(position) != places:
+            places, rates, read = tuple(position), (), []
+        rates = rates if velocity is None else tuple(velocity)
+        if not rates and (found := _only_usual(places, read, np.diagonal(prior.covar))):
+            return cls(size, found[0], found[1] if velocity is None else ())
+        places = places or tuple(i for i in max(read, key=len) if i not in rates)[: len(rates) or 3]
+        if len(rates) > len(places) or len({*places, *rates}) < len(places + rates):
             raise msbirth.InputError(
-                f"velocity_mapping {list(velocity)} does not fit a state of {size} entries with "
-                f"its position at {list(position)}"
+                f"position_mapping {list(places)} and velocity_mapping {list(rates)} do not fit a "
+                f"state of {size} entries"
             )
-        return cls(size, position, tuple(velocity))
+        is_still = velocity is not None or size < 2 * min(len(places), 2)
+        return cls(size, places, rates, certain=bool(rates) or is_still)
 
     @cached_property
     def selection(self) -> Floats:
@@ -71,14 +79,18 @@ class Layout:
         matrix[range(2 * axes, len(matrix)), others] = 1
         return matrix
 
-    def moments(self, state: State) -> tuple[Floats, Floats]:
-        """The mean and covariance of a Gaussian, particle or mixture state, in msbirth's order."""
-        mean = self.selection @ np.asarray(state.mean, float).ravel()
-        covariance = self.selection @ np.asarray(state.covar, float) @ self.selection.T
-        return mean, covariance + np.diag(~self.selection.any(axis=1))
+    def moments(self, states: Sequence[State], time: datetime | None) -> tuple[Floats, Floats]:
+        """(n, state) means and (n, state, state) covariances in msbirth's order, at that time."""
+        size, count = self.size, len(states)
+        lags = np.array([(time - s.timestamp).total_seconds() if time else 0 for s in states])
+        moves = (np.eye(len(self.drift)) + lags[:, None, None] * self.drift) @ self.selection
+        means = np.array([state.mean for state in states], float).reshape(count, size, 1)
+        covariances = np.array([state.covar for state in states], float).reshape(count, size, size)
+        spare = np.diag(1 - self.selection.sum(axis=1))
+        return (moves @ means)[..., 0], moves @ covariances @ moves.swapaxes(1, 2) + spare
 
     def prior(self, state: State) -> "msbirth.GaussianPrior":
-        mean, covariance = self.moments(state)
+        (mean,), (covariance,) = self.moments([state], None)
         fixed = np.diagonal(covariance) == 0
         if fixed[: 2 * len(self.position) : 2].any():
             raise msbirth.InputError(
@@ -87,11 +99,14 @@ class Layout:
             )
         return msbirth.GaussianPrior(mean, covariance=covariance + np.diag(fixed * _FIXED_VARIANCE))
 
+    @cached_property
+    def drift(self) -> Floats:
+        """What a second adds to msbirth's state, as a matrix."""
+        entries = np.arange(len(self.selection) - 1)
+        return np.diag((entries % 2 == 0) & (entries < 2 * len(self.velocity)), 1).astype(float)
+
     def transition(self, elapsed: float, /) -> tuple[Floats, Floats]:
-        matrix = np.eye(len(self.selection))
-        for axis in range(len(self.velocity)):
-            matrix[2 * axis, 2 * axis + 1] = elapsed
-        return matrix, np.zeros_like(matrix)
+        return np.eye(len(self.drift)) + elapsed * self.drift, np.zeros(self.drift.shape)
 
     def separation(
         self, mean: Floats, covariance: Floats, means: Floats, covariances: Floats
@@ -103,9 +118,32 @@ class Layout:
         return np.asarray(np.sqrt((gaps * np.linalg.solve(spreads, gaps)).sum(axis=(1, 2))))
 
 
-def _indices(model: MeasurementModel, name: str) -> tuple[int, ...]:
+def _only_usual(
+    places: Indices, read: list[Indices], variances: Floats
+) -> tuple[Indices, Indices] | None:
+    """The one usual layout that starts with `places`, and whose axes each model reads alike.
+
+    Those go axis by axis, with or without acceleration, or in blocks. Anything may follow. Of two
+    that fit, one is ruled out if the prior is wider in its velocity than in its position.
+    """
+    size, fitting = len(variances), dict[tuple[Indices, Indices], bool]()
+    for axes in range(1 + (size > 3), size // 2 + 1):
+        for stride, step in ((2, 1), (3, 1), (1, axes), (2, -1)):
+            position = tuple(axis * stride + (step < 0) for axis in range(axes))
+            velocity = tuple(index + step for index in position)
+            if max(position + velocity) >= size or position[: len(places)] != places:
+                continue
+            uses = [[(index in own, index + step in own) for index in position] for own in read]
+            is_wider = min(variances[[*position[:2]]]) > max(variances[[*velocity[:2]]])
+            is_seen = places or (any(use[0][0] for use in uses) and (step > 0 or is_wider))
+            if is_seen and all(len({*use[:2], *filter(any, use)}) == 1 for use in uses):
+                used = max([len(places), *(sum(map(any, use)) for use in uses)])
+                fitting[position[:used], velocity[:used]] = is_wider
+    parts = {(p[:axes], v[:axes]) for p, v in fitting for axes in range(len(p))}
+    left = [each for each in fitting if each not in parts]
+    left = [each for each in left if fitting[each] or len(left) == 1]
+    return left[0] if len(left) == 1 else None
+
+
+def _indices(model: Any, name: str) -> Indices:
     return tuple(int(index) for index in getattr(model, name, ()) if index is not None)
-
-
-def _fits(indices: Sequence[int], size: int) -> bool:
-    return len(set(indices)) == len(indices) and all(0 <= index < size for index in indices)

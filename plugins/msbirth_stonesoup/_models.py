@@ -1,19 +1,21 @@
-"""A Stone Soup measurement model as one of msbirth's.
+"""A Stone Soup measurement model as one of msbirth's: `View.of` reads it, and `convert` makes one.
 
 A compiled model is used only if it agrees with the Stone Soup model's own `function` at a few
-states drawn from the prior. So a tilted sensor, or a subclass that measures differently, is never
-mistaken for a plain one: it goes through its `function` instead.
+states drawn from the prior. So a subclass that measures differently is never mistaken for its
+parent: it goes through its `function` instead.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from datetime import datetime
 from functools import partial
+from typing import Any, Self
 
 import attrs
 import numpy as np
-from stonesoup.models.base import GaussianModel, LinearModel
+from stonesoup.models.base import LinearModel
 from stonesoup.models.measurement import MeasurementModel, nonlinear
+from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.types.angle import Angle
 from stonesoup.types.array import StateVector, StateVectors
 from stonesoup.types.state import State
@@ -23,6 +25,7 @@ from msbirth_stonesoup._layout import Floats, Layout
 
 _PROBES = 4
 _TOLERANCE = 1e-4  # of the noise's standard deviation
+_PLACEMENT = ("translation_offset", "rotation_offset", "velocity")
 
 # For each: msbirth's model, its number of axes, and where Stone Soup has each of its entries.
 _COMPILED = {
@@ -37,131 +40,116 @@ _COMPILED = {
 
 
 @attrs.frozen
-class Conversion:
-    model: "msbirth.MeasurementModel"
-    order: list[int]
-    """Where Stone Soup's measurement has each entry of msbirth's."""
+class View:
+    """A model's values at one moment. Stone Soup's sensors make a new model for every look."""
 
+    form: tuple[Any, ...]
+    """Its class, and all properties but the noise and the pose."""
+    noise: Hashable
+    placement: tuple[Any, ...]
+    """Its site, rotation and velocity."""
+    model: MeasurementModel = attrs.field(eq=False)
 
-@attrs.frozen
-class _Reference:
-    """What a model's `function` gives, one state at a time, as Stone Soup's filters call it."""
+    @classmethod
+    def of(cls, model: MeasurementModel) -> Self:
+        values = {name: _comparable(getattr(model, name)) for name in type(model).properties}
+        values.pop("seed", None)
+        noise, *placement = (values.pop(name, None) for name in ("noise_covar", *_PLACEMENT))
+        return cls((type(model), *values.values()), noise, tuple(placement), model)
 
-    states: Floats
-    values: Floats
-    periods: Floats
-    noise: Floats
+    @property
+    def site(self) -> Any:
+        return self.placement[0]
 
-    def matches(self, measure: Callable[[Floats], Floats], order: list[int]) -> bool:
-        try:
-            values = measure(self.states)
-        except Exception:  # Any failure on a batch only means that the slower way is needed.
-            return False
-        if values.shape != self.values.shape:
-            return False
-        error = values - self.values[:, order]
-        error -= self.periods[order] * np.rint(error / math.tau)
-        return bool((np.abs(error) <= _TOLERANCE * np.sqrt(self.noise.diagonal()[order])).all())
+    @property
+    def is_stock(self) -> bool:
+        """Whether the values say all. A user's own class may keep more, or depend on the time."""
+        return type(self.model) in _COMPILED or type(self.model) is LinearGaussian
+
+    @property
+    def is_tilted(self) -> bool:
+        return any((self.placement[1] or ())[:2])
+
+    @property
+    def compiled(self) -> tuple[str, int, list[int]] | None:
+        return next((_COMPILED[c] for c in type(self.model).__mro__ if c in _COMPILED), None)
+
+    def pose(self) -> "msbirth.Pose":
+        assert self.compiled
+        (site, rotation, velocity), axes = self.placement, self.compiled[1]
+        site, velocity = site[:axes], velocity and velocity[:axes]
+        if self.is_tilted:
+            return msbirth.Pose(site, 0, velocity, horizon=self.model.rotation_matrix)
+        return msbirth.Pose(site, rotation[2], velocity)
 
 
 def convert(
-    model: MeasurementModel,
-    layout: Layout,
-    prior: "msbirth.GaussianPrior",
-    time: datetime | None = None,
-    example: StateVector | None = None,
-) -> Conversion:
-    """`example` is a measurement: its types show the angles, if the function's do not."""
-    if model.ndim_state != layout.size:
-        raise msbirth.InputError(
-            f"a {type(model).__name__} has ndim_state {model.ndim_state}, but prior_state has "
-            f"{layout.size} entries"
-        )
-    noise = _noise(model)
-    states = prior.sample(_PROBES, np.random.default_rng(0))
-    outputs = _one_by_one(model, layout, time, states)
-    typed = zip(outputs[0], outputs[0] if example is None else example.ravel(), strict=True)
-    periods = np.array([math.tau * any(isinstance(v, Angle) for v in pair) for pair in typed])
-    reference = _Reference(states, outputs.astype(float), periods, noise)
-    compiled = _compiled(model, layout, reference)
-    if compiled and reference.matches(compiled.model.measure, compiled.order):
-        return compiled
-    return _through_function(model, layout, time, reference)
+    view: View, layout: Layout, prior: "msbirth.GaussianPrior", time: datetime, example: Any = ()
+) -> tuple[Any, list[int]]:
+    """msbirth's model, and where Stone Soup's measurement has each of its entries.
 
+    `example` is a measurement: its types show the angles, if the function's do not.
+    """
+    model, states = view.model, prior.sample(_PROBES, np.random.default_rng(0))
+    noise, outputs = noise_of(model), _one_by_one(model, layout, time, states, object)
+    periods, same = np.zeros(len(noise)), list(range(len(noise)))
+    for entry, value in (*enumerate(outputs[0]), *enumerate(np.ravel(example))):
+        periods[entry] = math.tau if isinstance(value, Angle) else periods[entry]
 
-def _noise(model: MeasurementModel) -> Floats:
-    try:
-        if isinstance(model, GaussianModel) or hasattr(model, "covar"):
-            return np.array(model.covar(), float, ndmin=2)
-    except NotImplementedError:
-        pass
-    raise msbirth.InputError(f"a {type(model).__name__} has no fixed Gaussian noise, `covar()`")
+    def matches(measure: Callable[[Floats], Floats], order: list[int] = same) -> bool:
+        try:
+            error = measure(states).reshape(outputs.shape) - outputs.astype(float)[:, order]
+        except Exception:  # Any failure on a batch only means that the slower way is needed.
+            return False
+        error -= periods[order] * np.rint(error / math.tau)
+        return bool((np.abs(error) <= _TOLERANCE * np.sqrt(noise.diagonal()[order])).all())
 
-
-def _compiled(model: MeasurementModel, layout: Layout, reference: _Reference) -> Conversion | None:
-    noise = reference.noise
-    if isinstance(model, LinearModel) and not reference.periods.any():
+    if isinstance(model, LinearModel) and not periods.any():
         matrix = np.asarray(model.matrix(), float) @ layout.selection.T
-        return Conversion(msbirth.Linear(matrix, covariance=noise), list(range(len(noise))))
-    kind = next((kind for kind in type(model).__mro__ if kind in _COMPILED), None)
-    if kind is None:
-        return None
-    name, axes, order = _COMPILED[kind]
-    if len(order) != len(noise) or axes > len(layout.position):
-        return None
-    velocity = getattr(model, "velocity", None)
-    sited = getattr(msbirth, name)(
-        position=np.asarray(model.translation_offset, float).ravel()[:axes],
-        velocity=None if velocity is None else np.asarray(velocity, float).ravel()[:axes],
-        heading=float(np.ravel(model.rotation_offset)[2]),
-        covariance=noise[np.ix_(order, order)],
-    )
-    return Conversion(sited, order)
+        if matches((linear := msbirth.Linear(matrix, covariance=noise)).measure):
+            return linear, same
+    elif view.compiled and len(view.compiled[2]) == len(noise):
+        name, axes, order = view.compiled
+        sited = getattr(msbirth, name)(covariance=noise[np.ix_(order, order)]).at(view.pose())
+        if axes <= len(layout.position) and matches(sited.measure, order):
+            return sited, order
 
-
-def _through_function(
-    model: MeasurementModel, layout: Layout, time: datetime | None, reference: _Reference
-) -> Conversion:
-    order = list(range(len(reference.noise)))
     # `_function` is `function` without the angle objects, which cost most of its time.
-    functions = [getattr(model, "_function", model.function), model.function]
+    functions = getattr(model, "_function", model.function), model.function
     batched = (partial(_all_at_once, function, layout, time) for function in functions)
-    measure = next(
-        (measure for measure in batched if reference.matches(measure, order)),
-        lambda states: _one_by_one(model, layout, time, states).astype(float),
-    )
-    converted = msbirth.Nonlinear(
-        measure,
-        covariance=reference.noise,
-        periods=reference.periods,
-        observed=_observed(model, layout, measure, reference.states),
-    )
-    return Conversion(converted, order)
-
-
-def _observed(
-    model: MeasurementModel, layout: Layout, measure: Callable[[Floats], Floats], states: Floats
-) -> tuple[int, ...]:
-    """The entries in the model's mapping, and any other that changes what it measures."""
+    measure = next(filter(matches, batched), partial(_one_by_one, model, layout, time))
     mapped = layout.selection[:, [i for i in model.mapping if i is not None]].sum(axis=1)
-    values = measure(states)
-    return tuple(
-        entry
-        for entry, swapped in enumerate(np.eye(len(mapped)))
-        if mapped[entry] or (measure(np.where(swapped, states[::-1], states)) != values).any()
-    )
+    values, swaps = measure(states), np.eye(len(mapped))
+    changed = [(measure(np.where(swap, states[::-1], states)) != values).any() for swap in swaps]
+    observed = tuple(np.flatnonzero(mapped + changed).tolist())
+    return msbirth.Nonlinear(measure, covariance=noise, periods=periods, observed=observed), same
 
 
-def _all_at_once(
-    function: Callable[[State], StateVectors], layout: Layout, time: datetime | None, states: Floats
-) -> Floats:
+def noise_of(model: MeasurementModel) -> Floats:
+    try:
+        return np.array(model.covar(), float, ndmin=2)
+    except (AttributeError, NotImplementedError):
+        name = type(model).__name__
+        raise msbirth.InputError(f"a {name} has no fixed Gaussian noise, `covar()`") from None
+
+
+def _all_at_once(function: Any, layout: Layout, time: datetime, states: Floats) -> Floats:
     vectors = (states @ layout.selection).T.view(StateVectors)
     return np.asarray(function(State(vectors, time)), float).T
 
 
 def _one_by_one(
-    model: MeasurementModel, layout: Layout, time: datetime | None, states: Floats
+    model: MeasurementModel, layout: Layout, time: datetime, states: Floats, kind: Any = float
 ) -> Floats:
     vectors = states @ layout.selection
     values = [np.ravel(model.function(State(StateVector(vector), time))) for vector in vectors]
-    return np.array(values).reshape(len(states), model.ndim_meas)
+    return np.array(values, kind).reshape(len(states), model.ndim_meas)
+
+
+def _comparable(value: Any) -> Any:
+    if value is None or isinstance(value, int):
+        return value
+    try:
+        return tuple(np.asarray(value, float).ravel().tolist())
+    except (TypeError, ValueError):
+        return value if isinstance(value, Hashable) else repr(value)

@@ -1,14 +1,13 @@
-"""Runs the birth on a scan, and decides which of its targets deserve a track."""
+"""Runs the birth step on a problem, and lists the targets that are sure enough for a track."""
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import NamedTuple
 
-import attrs
 import numpy as np
 from stonesoup.types.detection import Detection
 
 import msbirth
-from msbirth_stonesoup._explanation import Explanation
+from msbirth_stonesoup._frames import Frame
+from msbirth_stonesoup._layout import Floats
 from msbirth_stonesoup._problem import Problem
 
 _SAME_PLACE = 4.0  # standard deviations
@@ -17,49 +16,49 @@ _SAME_PLACE = 4.0  # standard deviations
 _ODDS_OF_PLACE = 9.0
 
 
-@attrs.frozen
-class Newcomer:
+class Newcomer(NamedTuple):
+    problem: Problem
+    targets: "msbirth.Births"
     row: int
-    """Its component among the disjoint births."""
+    """Its component in `targets`."""
+    estimate: tuple[Floats, Floats]
     existence: float
-    detections: tuple[Detection, ...]
-    """The oldest first."""
-    sensors: frozenset[Hashable]
+    entries: dict[Frame, int]
+    """Each detection's frame and its row there, the oldest first."""
+
+    @property
+    def detections(self) -> tuple[Detection, ...]:
+        return tuple(frame.detections[row] for frame, row in self.entries.items())
+
+    @property
+    def moments(self) -> tuple[Floats, Floats]:
+        """The estimate in Stone Soup's layout."""
+        back = self.problem.layout.selection.T
+        return back @ self.estimate[0], back @ self.estimate[1] @ back.T
+
+    def use(self) -> None:
+        for frame, row in self.entries.items():
+            frame.association[row] = 1
 
 
-def find_newcomers(
-    problem: Problem,
-    explanation: Explanation,
-    options: Mapping[str, Any],
-    threshold: float,
-    min_sensors: int,
-) -> tuple["msbirth.Births", list[Newcomer]]:
-    """The births with one component a target, and those of them that should start a track."""
-    birth = msbirth.AdaptiveBirth(problem.sensors, problem.prior, problem.layout, **options)
-    offsets = problem.offsets if any(row.any() for row in problem.offsets) else None
-    born = birth(problem.measurements, explanation.association, offsets=offsets)
-    targets = born.disjoint(threshold)
-
-    newcomers = []
+def find_newcomers(problem: Problem, born: "msbirth.Births", threshold: float) -> list[Newcomer]:
+    if born.existence.sum() < threshold or not len(born):
+        return []
+    targets, newcomers = born.disjoint(threshold), []
     for row, entries in enumerate(targets.tuples):
-        detected = np.flatnonzero(entries).tolist()
-        sensors = frozenset(problem.looks[index].sensor for index in detected)
-        estimate = targets.means[row], targets.covariances[row]
-        if len(sensors) < min_sensors or explanation.covers(*estimate, sensors):
-            continue
-        shared = (born.tuples == entries)[:, detected]
+        looks = np.flatnonzero(entries).tolist()
+        shared = (born.tuples == entries)[:, looks]
         rivals = np.flatnonzero(shared.any(axis=1))
-        near = (
-            problem.layout.separation(*estimate, born.means[rivals], born.covariances[rivals])
-            < _SAME_PLACE
-        )
+        estimate = targets.means[row], targets.covariances[row]
+        gaps = problem.layout.separation(*estimate, born.means[rivals], born.covariances[rivals])
         # Tuples that share a detection exclude each other, so their existences add up.
         here, elsewhere = (
-            (born.existence[rows] @ shared[rows]).max() for rows in (rivals[near], rivals[~near])
+            (born.existence[rows] @ shared[rows]).max()
+            for rows in (rivals[gaps < _SAME_PLACE], rivals[gaps >= _SAME_PLACE])
         )
         existence = float(min(here, targets.existence[row]))
         if existence >= threshold and here >= _ODDS_OF_PLACE * elsewhere:
-            detected.sort(key=lambda index: problem.offsets[index][entries[index] - 1])
-            used = tuple(problem.looks[index].detections[entries[index] - 1] for index in detected)
-            newcomers.append(Newcomer(row, existence, used, sensors))
-    return targets, newcomers
+            looks.sort(key=lambda s: problem.frames[s].offsets(problem.time)[entries[s] - 1])
+            used = {problem.frames[look]: int(entries[look]) - 1 for look in looks}
+            newcomers.append(Newcomer(problem, targets, row, estimate, existence, used))
+    return newcomers

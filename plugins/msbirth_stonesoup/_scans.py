@@ -1,100 +1,82 @@
-"""Gathers a tracker's steps into scans, so that one sensor a step still makes tuples."""
+"""Gathers a tracker's steps into scans, so that one sensor a step still makes tuples.
 
-import warnings
+A scan is a step with several sensors, or else one step for each sensor. An initiator must answer
+at once and may not know its sensors, so it cannot wait on a grid of times as `Scanner` does.
+"""
+
 from collections import deque
-from collections.abc import Hashable, Sequence
 from datetime import datetime, timedelta
 
 import attrs
-from stonesoup.types.detection import Detection
 
-from msbirth_stonesoup._sensors import Look
+from msbirth_stonesoup._frames import Frame
+from msbirth_stonesoup._models import View
+from msbirth_stonesoup._sensors import Roster
 
-_FIRST_WINDOW = 1.0  # seconds, until a sensor has reported twice
-_SHARE_OF_REVISIT = 0.95  # leaves room for jitter, so that the next scan starts on its own
-_MEMORY = 16  # scans
-_SCANS_UNTIL_ALONE = 3
-_SCANS_UNTIL_WARNING = 32
+_FIRST_WINDOW = timedelta(seconds=0.95)  # in which a sensor never heard before joins a scan
+_MEMORY = 4  # scans
+_TENTATIVE_PERIODS = 2.5  # of its own sensor, within which a detection must be confirmed
+_MOST_HELD = 48  # looks
 
 
 @attrs.define
-class Scan:
-    start: datetime
-    looks: list[Look] = attrs.Factory(list)
-    steps: int = 0
-    whole: bool = False
-    """Whether its latest step held several sensors."""
-    pending: bool = False
-    """Whether it has detections that have not been searched yet."""
-
-    @property
-    def sensors(self) -> set[Hashable]:
-        return {look.sensor for look in self.looks}
-
-    def add(self, looks: Sequence[Look]) -> None:
-        self.looks += looks
-        self.steps += 1
-        self.whole = _several(looks)
-        self.pending |= any(look.detections for look in looks)
-
-    def remove(self, used: Sequence[Detection]) -> None:
-        gone = set(used)
-        for look in self.looks:
-            look.detections[:] = [found for found in look.detections if found not in gone]
-
-
 class Schedule:
-    """Learns from past scans when one ends: how many steps it has, and how long it lasts."""
+    times: list[datetime] = attrs.Factory(list)
+    """Of the open scan's steps."""
+    frames: list[Frame] = attrs.Factory(list)
+    steps: int = 0
+    """How many it is expected to have, or 0 while that is unknown."""
+    is_complete: bool = False
+    is_pending: bool = False
+    """Whether it has detections that have not been searched yet."""
+    past: deque[list[Frame]] = attrs.Factory(lambda: deque(maxlen=_MEMORY))
+    """The last scans that showed a sign of a sensor."""
+    _held: list[Frame] = attrs.Factory(list)
 
-    def __init__(self) -> None:
-        self._steps: deque[int] = deque(maxlen=_MEMORY)
-        self._visits: deque[dict[Hashable, datetime]] = deque(maxlen=_MEMORY)
-        self._revisit: float | None = None
-        self._lone_sensors: set[Hashable] = set()  # a few suffice: only one or more matters
-        self._lone_scans = 0
+    def ends_before(self, frames: list[Frame], time: datetime, window: timedelta | None) -> bool:
+        """Whether a step belongs to the next scan."""
+        times, sources = self.times, {frame.source for frame in frames}
+        if not times or len(sources) > 1 or any(each.source in sources for each in self.frames):
+            return bool(times)
+        if time != times[-1] and (self.is_complete or times.count(times[0]) == len(times) > 1):
+            return True
+        if window is None and any(not s.gaps and s.declared is None for s in sources):
+            window = _FIRST_WINDOW
+        return window is not None and abs(time - times[0]) > window
 
-    def continues(
-        self, scan: Scan, looks: Sequence[Look], time: datetime, window: timedelta | None
-    ) -> bool:
-        """Whether a step belongs to the open scan."""
-        if _several(looks) or any(look.sensor in scan.sensors for look in looks):
-            return False
-        if window is None:
-            window = timedelta(seconds=_SHARE_OF_REVISIT * (self._revisit or _FIRST_WINDOW))
-        return abs(time - scan.start) <= window
+    def close(self, now: datetime) -> None:
+        if self.frames:
+            self.past.append(self.frames)
+        # A beam's look elsewhere says nothing of a target, and a turn has too many to hold.
+        held = self._held + [f for f in self.frames if f.tentative.any() or not f.source.turn]
+        recent = {frame for scan in list(self.past)[-2:] for frame in scan}
+        self._held = [f for f in held if f.time < now and (f.source.period or f in recent)]
+        self._held, self.times, self.frames = self._held[-_MOST_HELD:], [], []
 
-    def hear(self, looks: Sequence[Look]) -> None:
-        """Note how soon each sensor of a new scan's first step has come back."""
-        for look in looks:
-            for visits in self._visits:
-                if (gap := (look.time - visits.get(look.sensor, look.time)).total_seconds()) > 0:
-                    self._revisit = min(gap, self._revisit or gap)
+    def add(self, frames: list[Frame], time: datetime, roster: Roster) -> None:
+        if not self.times:
+            recent = {f.source for s in self.past for f in s if f.source.gaps or s is self.past[-1]}
+            self.steps = len(roster.sources if roster.is_declared else recent)
+        self.times.append(time)
+        self.frames += frames
+        self.is_pending |= any(frame.has_free for frame in frames)
+        self.is_complete = len({f.source for f in frames}) > 1 or 0 < self.steps <= len(self.times)
 
-    def close(self, scan: Scan, needed: int) -> None:
-        """Learn from a scan, and warn once if none ever holds the `needed` sensors."""
-        self._visits.append({look.sensor: look.time for look in scan.looks})
-        if len(scan.sensors) > 1:
-            self._steps.append(scan.steps)
-        elif scan.looks and not self._steps:
-            self._lone_sensors = {*list(self._lone_sensors)[:2], *scan.sensors}
-            self._lone_scans += 1
-            if needed > 1 and self._lone_scans == _SCANS_UNTIL_WARNING:
-                warnings.warn(
-                    "no scan has held two sensors, so no track can start: widen scan_window, tell "
-                    "the sensors apart with sensor_key, or set min_sensors=1",
-                    stacklevel=4,
-                )
+    def add_silent(self, roster: Roster) -> None:
+        """An empty look for each declared sensor that was due, and gave no sign."""
+        time, heard = self.times[-1], {frame.source for frame in self.frames}
+        for source in roster.sources if roster.is_declared else ():
+            if source not in heard and source.is_due(time):
+                model = source.model_at(time)
+                if model or (source.is_of_scene and source.scene_site is not None):
+                    self.frames.append(Frame(source, time, {None: model and View.of(model)}))
+                    source.looked = time
 
-    @property
-    def steps(self) -> int | None:
-        """How many steps a scan is expected to have, once one with several sensors has passed."""
-        return max(self._steps, default=None)
-
-    def is_alone(self, scan: Scan) -> bool:
-        """Whether one sensor has been reporting for a while, and no other ever has."""
-        enough = self._lone_scans >= _SCANS_UNTIL_ALONE and not self._steps
-        return enough and len(self._lone_sensors | scan.sensors) == 1
-
-
-def _several(looks: Sequence[Look]) -> bool:
-    return len({look.sensor for look in looks}) > 1
+    def tentative(self) -> list[Frame]:
+        """The looks of earlier scans, from the first with a detection that may yet be confirmed."""
+        held = []
+        for frame in self._held:
+            age, period = (self.times[-1] - frame.time).total_seconds(), frame.source.period
+            held += [frame] if not period or age < _TENTATIVE_PERIODS * period else []
+        opened = [frame.time for frame in held if not frame.association[frame.tentative].all()]
+        return [frame for frame in held if opened and frame.time >= min(opened)]

@@ -17,7 +17,7 @@ from stonesoup.types.state import GaussianState, State
 import msbirth
 from integration.soup_scenes import PRIOR, SITES, START, at, detect, initiator, place, radar, seen
 from msbirth_stonesoup._layout import Layout
-from msbirth_stonesoup._models import convert
+from msbirth_stonesoup._models import View, convert
 
 ANGLE, DISTANCE, RATE = 0.003, 5.0, 1.0
 # For each model: the number of axes that it reads, and its noise.
@@ -67,22 +67,22 @@ def prior_and_target(layout):
 
 def check(model, prior):
     """Convert a model, and compare likelihoods at states that the conversion has not seen."""
-    layout = Layout.of([model], prior.ndim, None)
-    conversion = convert(model, layout, layout.prior(prior))
-    sensor = msbirth.Sensor("s", conversion.model, detection=1, clutter=np.ones_like)
+    layout = Layout.of([model], prior, None, None)
+    converted, order = convert(View.of(model), layout, layout.prior(prior), START)
+    sensor = msbirth.Sensor("s", converted, detection=1, clutter=np.ones_like)
     generator = np.random.default_rng(1)
     states = generator.multivariate_normal(np.ravel(prior.mean), prior.covar, 20)
     measured = detect(model, states[0], generator=generator).state_vector
     expected = np.hstack([measured - model.function(State(state)) for state in states])
     expected = np.asarray(expected, float)
-    values = np.asarray(measured, float).ravel()[conversion.order]
+    values = np.asarray(measured, float).ravel()[order]
     found = sensor.residuals(values, sensor.measure(states @ layout.selection.T)).T
     assert_allclose(
         (found * np.linalg.solve(sensor.noise, found)).sum(axis=0),
         (expected * np.linalg.solve(model.covar(), expected)).sum(axis=0),
         rtol=1e-7,
     )
-    return conversion.model
+    return converted
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -93,7 +93,8 @@ def test_a_conversion_has_the_likelihood_of_the_models_function(kind, rotation, 
     if "Elevation" in kind.__name__:  # Stone Soup folds a difference in elevation at ±90°
         model.translation_offset[0] -= 20_000
     converted = check(model, prior_and_target(layout)[0])
-    assert isinstance(converted, msbirth.Nonlinear) != (kind in COMPILED and rotation == YAW)
+    is_flattened = rotation == TILT and SITED[kind][0] == 2 and model.ndim_meas > 1
+    assert isinstance(converted, msbirth.Nonlinear) == (kind not in COMPILED or is_flattened)
 
 
 @pytest.mark.parametrize("mapping", [(0, 2), (2, 0), (1,), (0, 1, 2, 3), (0, None, 2)])
@@ -219,3 +220,49 @@ def test_a_model_without_a_fixed_covariance_is_refused():
     prior = GaussianState(np.ones(8), np.eye(8))
     with pytest.raises(msbirth.InputError, match="IsotropicPlume has no fixed Gaussian noise"):
         initiator(prior_state=prior, min_sensors=1).initiate(detections, START)
+
+
+# The prior's spread, then where the state holds position and velocity.
+STATES = {
+    "turning": ((500, 20, 500, 20, 0.1), (0, 2), (1, 3)),
+    "accelerating": ((500, 20, 1) * 2, (0, 3), (1, 4)),
+    "blocked": ((500, 500, 20, 20), (0, 1), (2, 3)),
+    "with a size": ((500, 20, 500, 20, 30, 30), (0, 2), (1, 3)),
+}
+
+
+def start_from(spread, position, velocity, mappings, **options):
+    """Two exact reports half a second apart. Gives the track's mean and the truth."""
+    target = np.zeros(len(spread))
+    target[[position, velocity]] = [[100, 200], [10, -6]]
+    earlier, detections = target.copy(), set()
+    earlier[list(position)] -= 0.5 * target[list(velocity)]
+    for mapping, state, seconds in zip(mappings, (earlier, target), (-0.5, 0), strict=True):
+        model = LinearGaussian(len(spread), sorted(mapping), 1e-4 * np.eye(len(mapping)))
+        detections.add(detect(model, state, at(seconds)))
+    prior = GaussianState(np.zeros(len(spread)), np.diag(spread) ** 2)
+    started = initiator(prior_state=prior, clutter_spatial_density=1e-12, **options)
+    (track,) = started.initiate(detections, START)
+    return np.ravel(track.mean), target
+
+
+@pytest.mark.parametrize("named", [False, True])
+@pytest.mark.parametrize("reads", ["both", "velocity"])
+@pytest.mark.parametrize("layout", STATES)
+def test_sensors_of_velocity_in_each_layout(layout, reads, named):
+    _, position, velocity = STATES[layout]
+    mappings = [position + velocity] * 2 if reads == "both" else [position, velocity]
+    options = {"position_mapping": position, "velocity_mapping": velocity} if named else {}
+    assert_allclose(*start_from(*STATES[layout], mappings, **options), atol=0.01)
+
+
+def test_sensors_of_boxes():
+    assert_allclose(*start_from(*STATES["with a size"], [(0, 2, 4, 5)] * 2), atol=0.01)
+
+
+@pytest.mark.parametrize("given", [{"position_mapping": (0, 1)}, {"velocity_mapping": (2, 3)}])
+def test_a_layout_that_the_models_leave_open_is_asked_for(given):
+    arguments = (200,) * 4, (0, 1), (2, 3), [range(4)] * 2
+    with pytest.raises(msbirth.InputError, match="position_mapping"):
+        start_from(*arguments)
+    assert_allclose(*start_from(*arguments, **given), atol=0.01)
