@@ -5,10 +5,13 @@ python tests/benchmarks/stonesoup_initiators.py [RECORDING...] [--scans N] [--re
 
 import argparse
 import time
+from unittest import mock
 
 from stonesoup.deleter.time import UpdateTimeStepsDeleter
 from stonesoup.plugins.msbirth import MultiSensorInitiator
 from stonesoup_recordings import Recording
+
+import msbirth
 
 # The steps after which the tracker deletes a track, with either initiator; then the points at
 # which M-of-N confirms and the steps after which it gives up. It cannot start from bearings.
@@ -16,16 +19,29 @@ SETTINGS = {"radar": (4, (3, 3)), "radar-faint": (10, (3, 6)), "passive": (4, No
 
 
 class Timed:
-    """Adds up the CPU time that an initiator takes."""
+    """Adds up the CPU time that an initiator takes, and the birth step's part of it."""
 
     def __init__(self, initiator):
-        self.initiator, self.seconds = initiator, 0.0
+        self.initiator, self.seconds, self.in_births, self._depth = initiator, 0.0, 0.0, 0
 
     def initiate(self, detections, timestamp):
-        began = time.process_time()
-        tracks = self.initiator.initiate(detections, timestamp)
-        self.seconds += time.process_time() - began
+        kind = msbirth.AdaptiveBirth
+        timers = {name: self._timer(getattr(kind, name)) for name in ("prepare", "__call__")}
+        with mock.patch.multiple(kind, **timers):
+            began = time.process_time()
+            tracks = self.initiator.initiate(detections, timestamp)
+            self.seconds += time.process_time() - began
         return tracks
+
+    def _timer(self, method):
+        def timed(*args, **kwargs):
+            began, self._depth = time.process_time(), self._depth + 1
+            result = method(*args, **kwargs)
+            self._depth -= 1
+            self.in_births += 0 if self._depth else time.process_time() - began
+            return result
+
+        return timed
 
 
 def multi_sensor(recording):
@@ -52,7 +68,7 @@ def main():
     parser.add_argument("--scans", type=int, help="stop after this many")
     parser.add_argument("--redraw", type=int, nargs="+", default=[None], metavar="SEED")
     arguments = parser.parse_args()
-    print("| Recording | Initiator | OSPA(2) | Tracks | ms a scan | In the initiator |")
+    print("| Recording | Initiator | OSPA(2) | Tracks | ms a scan | In the initiator | In births |")
     for name in arguments.recordings:
         warm_up = Recording(name, scans=3)
         warm_up.track(multi_sensor(warm_up), UpdateTimeStepsDeleter(SETTINGS[name][0]))
@@ -66,7 +82,8 @@ def main():
                 print(
                     f"| {name}{'' if seed is None else f', seed {seed}'} | {label} "
                     f"| {recording.ospa2(rows):.3f} | {len({row[1] for row in rows})} "
-                    f"| {total:.0f} | {1e3 * timed.seconds / len(recording.times):.0f} |",
+                    f"| {total:.0f} | {1e3 * timed.seconds / len(recording.times):.1f} "
+                    f"| {1e3 * timed.in_births / len(recording.times):.1f} |",
                     flush=True,
                 )
 
