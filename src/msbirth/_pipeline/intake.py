@@ -11,6 +11,7 @@ from msbirth._base import checks, limits
 from msbirth._base.checks import Floats, Ints
 from msbirth._base.errors import InputError, blaming, unknown
 from msbirth._pipeline.offset_noise import with_offset_noise
+from msbirth._pipeline.thinning import thinned
 from msbirth.models._setup import Setup, require_within_state
 from msbirth.models.look import Look
 from msbirth.models.pose import Pose
@@ -58,7 +59,7 @@ def take_in(setup: Setup, given: Given, *, rate: float, number: int, seed: int) 
     values, measurements = _gathered(sensors, arrays, starts)
     offsets = _offsets(setup, sensors, given.offsets, starts)
     noise = _noise(setup, sensors, given.noise, measurements)
-    return Scan(
+    scan = Scan(
         measurements=measurements,
         starts=_sealed(np.array(starts)),
         association=_association(sensors, given.association, starts),
@@ -73,6 +74,7 @@ def take_in(setup: Setup, given: Given, *, rate: float, number: int, seed: int) 
         values=values,
         setup=setup,
     )
+    return thinned(scan) if setup.has_persistence else scan
 
 
 def _associated_anew(setup: Setup, given: Given) -> Scan:

@@ -14,7 +14,7 @@ from msbirth.files._sections import Section, read_toml, takes
 from msbirth.files.problems import FilePath
 from msbirth.models._echoes import Echoes
 from msbirth.models.camera import CameraBox, CameraPoint
-from msbirth.models.clutter import ClutterMap, Patch, UniformClutter
+from msbirth.models.clutter import Patch, UniformClutter, with_patches
 from msbirth.models.earth import Frame
 from msbirth.models.motion import ConstantVelocity, LinearMotion
 from msbirth.models.priors import GaussianPrior, UniformPrior
@@ -36,6 +36,7 @@ SENSOR_OPTIONS: dict[str, Any] = {
     "bias": Any,
     "falloff": Any,
     "starts_births": bool,
+    "persistence": float,
     "score_ratios": Any,
     "echoes": Echoes,
 }
@@ -123,14 +124,13 @@ def _sensor(section: Section, name: str) -> Sensor:
     section.require_numbers("coverage")
     if isinstance(model, CameraBox | CameraPoint) and "clutter_bounds" not in section.values:
         clutter: Clutter = model.clutter(rate)
-        bounds = clutter.bounds  # type: ignore[attr-defined]
     else:
         bounds = section.get("clutter_bounds")
         with section.blamed("clutter_bounds"):
             clutter = UniformClutter(rate, bounds)
     if "clutter_patches" in options:
         with section.blamed("clutter_patches"):
-            clutter = ClutterMap(rate, bounds, options.pop("clutter_patches"))
+            clutter = with_patches(clutter, options.pop("clutter_patches"))
     with section.blamed():
         return Sensor(
             name, model, detection=detection, clutter=clutter, coverage=coverage, **options

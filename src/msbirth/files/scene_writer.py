@@ -87,13 +87,14 @@ def _sensor(sensor: Sensor) -> dict[str, Any]:
             patches = {"clutter_patches": _plain(clutter.patches, "clutter_patches")}
         coverage = {} if sensor.coverage is None else {"coverage": sensor.coverage.tolist()}
         bounds = {"clutter_bounds": clutter.bounds.tolist()}
+        even = clutter.even if isinstance(clutter, ClutterMap) else clutter
         return {
             "name": sensor.name,
             "model": _registered_name(sensor.model, "models"),
             **_settings(sensor.model),
             "detection": float(sensor.detection),
             "clutter_rate": float(clutter.rate),
-            **({} if isinstance(clutter, BoxClutter) else bounds),
+            **({} if isinstance(even, BoxClutter) else bounds),
             **coverage,
             **_options(sensor),
             **patches,
@@ -157,7 +158,8 @@ def _plain(value: Any, name: str) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Echoes | Patch):
-        return {key: item for key, item in _settings(value).items() if item is not False}
+        fields = attrs.fields_dict(type(value))
+        return {key: item for key, item in _settings(value).items() if item != fields[key].default}
     if isinstance(value, list | tuple):
         return [_plain(item, name) for item in value]
     if isinstance(value, bool | int | float | str):

@@ -39,6 +39,10 @@ class Setup:
         return any(sensor.clock_offset for sensor in self.sensors)
 
     @cached_property
+    def has_persistence(self) -> bool:
+        return any(sensor.persistence > 1 for sensor in self.sensors)
+
+    @cached_property
     def has_varying_noise(self) -> bool:
         return any(hasattr(sensor.model, "noise_of") for sensor in self.sensors)
 

@@ -6,8 +6,9 @@ Give one to `Sensor(clutter=...)`. `msbirth.calibration` learns a map from a rec
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import attrs
 import numpy as np
@@ -67,6 +68,9 @@ class Patch:
     """Along each entry of `centre`. On the ground, the sensor's noise comes on top."""
     ground: bool = attrs.field(default=False, kw_only=True)
     """Whether it stays where it is when the sensor moves, as a shore does."""
+    recurrence: float = attrs.field(default=1.0, validator=checks.between(1), kw_only=True)
+    """How much denser its false alarms are where one has just been. It multiplies κ, so that those
+    which come again and again do not add up to a track."""
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.ground, bool | np.bool_):
@@ -92,6 +96,7 @@ class Seen(NamedTuple):
 
 class _Stacked(NamedTuple):
     rates: Floats
+    recurrences: Floats
     grounded: Bools
     fixed: Seen
     """With zeros for the patches on the ground."""
@@ -110,6 +115,7 @@ class ClutterMap:
     bounds: Floats = attrs.field(converter=checks.frozen)
     """One [low, high] pair for each entry of the measurement."""
     patches: tuple[Patch, ...] = attrs.field(default=(), converter=tuple[Patch, ...])
+    _shape: Any = attrs.field(default=None, kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
         size = len(self.even.bounds)
@@ -121,6 +127,8 @@ class ClutterMap:
 
     @cached_property
     def even(self) -> UniformClutter:
+        if self._shape is not None:
+            return attrs.evolve(self._shape, rate=self.rate)  # type: ignore[no-any-return]
         return UniformClutter(self.rate, self.bounds)
 
     @cached_property
@@ -137,12 +145,13 @@ class ClutterMap:
             if not patch.ground:
                 fixed.means[row], fixed.covariances[row] = patch.centre, np.diag(patch.std**2)
         rates = np.array([patch.rate for patch in self.patches], np.float64)
+        recurrences = np.array([patch.recurrence for patch in self.patches], np.float64)
         mask = np.array([patch.ground for patch in self.patches], np.bool_)
-        return _Stacked(rates, mask, fixed, states, spreads)
+        return _Stacked(rates, recurrences, mask, fixed, states, spreads)
 
     def _seen(self, sensor: Viewer) -> Seen:
         """A patch on the ground goes through the tangent of the sensor's model at its centre."""
-        _, grounded, fixed, states, spreads = self._stacked
+        *_, grounded, fixed, states, spreads = self._stacked
         means, covariances = fixed.means.copy(), fixed.covariances.copy()
         if len(states):
             whole = np.zeros((2, len(states), max(states.shape[1], _dimension(sensor.model))))
@@ -164,7 +173,8 @@ class ClutterMap:
         factors = np.linalg.cholesky(covariances)
         residuals = sensor.residuals(measurements, means[:, None])
         whitened = residuals @ np.linalg.inv(factors).swapaxes(1, 2)
-        peaks = self._stacked.rates / (math.sqrt(math.tau) * factors.diagonal(0, 1, 2)).prod(axis=1)
+        rates = self._stacked.rates * self._stacked.recurrences
+        peaks = rates / (math.sqrt(math.tau) * factors.diagonal(0, 1, 2)).prod(axis=1)
         heaps = peaks[:, None] * np.exp(-0.5 * (whitened**2).sum(axis=2))
         return np.concatenate([self.even(measurements)[None], heaps]).T
 
@@ -179,6 +189,13 @@ class ClutterMap:
     def total(self, sensor: Viewer) -> float:
         """The expected number of false alarms in one look of the sensor, at its pose."""
         return float(self.rate + self._stacked.rates @ self.in_view(sensor))
+
+
+def with_patches(clutter: Any, patches: Sequence[Patch]) -> Any:
+    """A built-in clutter's even part, which for boxes is not uniform, under these patches."""
+    even = clutter.even if isinstance(clutter, ClutterMap) else clutter
+    shape = None if isinstance(even, UniformClutter) else even
+    return ClutterMap(even.rate, even.bounds, tuple(patches), shape=shape) if patches else even
 
 
 def _dimension(model: MeasurementModel) -> int:

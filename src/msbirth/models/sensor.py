@@ -58,6 +58,8 @@ class Sensor:
     """[score, likelihood ratio] pairs by rising score. The log of the ratio is interpolated."""
     echoes: Echoes | None = attrs.field(default=None, kw_only=True)
     """The further returns that a target gives in one look."""
+    persistence: float = attrs.field(default=1.0, kw_only=True)
+    """For how many looks its false alarms last. Only one look in so many is weighed."""
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -85,6 +87,7 @@ class Sensor:
         if self.period is not None:
             checks.require_number(self.period, 1 / MAGNITUDE, MAGNITUDE, "period")
         checks.require_number(self.clock_offset, -MAGNITUDE, MAGNITUDE, "clock_offset")
+        checks.require_number(self.persistence, 1, MAGNITUDE, "persistence")
         if not isinstance(self.starts_births, bool | np.bool_):
             raise InputError(f"starts_births must be true or false; got {self.starts_births!r}")
         if self.bias is not None:
