@@ -14,7 +14,18 @@ import click
 
 from msbirth._base.errors import unknown
 
-_COMMANDS = ("demo", "init", "birth", "track", "score", "simulate", "ablate", "plugins", "verify")
+_COMMANDS = (
+    "demo",
+    "init",
+    "birth",
+    "track",
+    "calibrate",
+    "score",
+    "simulate",
+    "ablate",
+    "plugins",
+    "verify",
+)
 
 
 class _LazyGroup(click.Group):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from msbirth._base.errors import blaming
+from msbirth.cli import _health
 from msbirth.cli import _options as options
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 @options.lateness
 @options.algorithm
 @click.option("--lines", is_flag=True, help="Add a column with the line of each detection.")
+@_health.option
 @options.output("births.csv")
 def command(
     scene: Path,
@@ -28,6 +30,7 @@ def command(
     preset: str | None,
     seed: int | None,
     lines: bool,
+    health: bool,
     output: Path,
 ) -> None:
     """Find the new targets in each scan of a recording.
@@ -41,13 +44,14 @@ def command(
     models, totals = files.load_scene(scene), _Totals()
     with blaming(str(scene)):
         birth = AdaptiveBirth.from_scene(models, preset, seed=seed)
+    watch = _health.Watch(models, health)
     with (
         options.arriving(models, detections, poses, pose_gap, lateness) as (scans, length),
         files.births_writer(output, models, lines=lines, live=length is None) as write,
         options.progress(length, "scan") as bar,
     ):
         done = 0
-        for scan in scans.occupied():
+        for scan in watch.occupied(scans):
             if scan.size:
                 with blaming(f"{', '.join(map(str, detections))}, the scan at time {scan.time}"):
                     born = birth(scan.looks, scan=scan.number)
@@ -56,6 +60,7 @@ def command(
             bar.update(scan.number + 1 - done)
             done = scan.number + 1
     options.say(totals.summary(done, output), output)
+    watch.tell(None if totals.components else "births")
 
 
 class _Totals:
@@ -66,6 +71,10 @@ class _Totals:
         self._removed: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._seconds: defaultdict[str, float] = defaultdict(float)
         self._expected = self._total_seconds = 0.0
+
+    @property
+    def components(self) -> int:
+        return self._counts["components"]
 
     def add(self, measurements: int, born: "Births") -> None:
         report = born.report

@@ -32,7 +32,7 @@ def command(
     simulation = simulate(scenario, seed or 0, scans)
     scene, truth = simulation.scene, simulation.truth
     tracker = Tracker(AdaptiveBirth.from_scene(scene, preset, seed=seed))
-    picture, found, seconds = pictures.Map(scene.sensors), [], []
+    picture, found, seconds = pictures.Map(scene), [], []
     with options.progress(len(truth), "scan") as bar:
         for measurements, targets in zip(simulation.measurements, truth, strict=True):
             began = perf_counter()

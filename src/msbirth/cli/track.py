@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from msbirth.cli import _health
 from msbirth.cli import _options as options
 from msbirth.cli import _pictures as pictures
 
@@ -32,8 +33,11 @@ _LONGEST_COAST = 1_000  # scans
     show_default=True,
     help="The existence from which a track is written.",
 )
-@click.option("--plot", type=options.OUTPUT, help="Also draw the tracks, as PNG, SVG or PDF.")
+@click.option(
+    "--plot", type=options.OUTPUT, help="Also draw tracks and detections, as PNG, SVG or PDF."
+)
 @click.option("--truth", type=options.INPUT, help="True paths, to draw under the tracks.")
+@_health.option
 @options.output("tracks.csv")
 def command(
     scene: Path,
@@ -47,6 +51,7 @@ def command(
     report: float,
     plot: Path | None,
     truth: Path | None,
+    health: bool,
     output: Path,
 ) -> None:
     """Track the targets in DETECTIONS with the sensors of SCENE.
@@ -67,35 +72,39 @@ def command(
     models = files.load_scene(scene)
     birth = AdaptiveBirth.from_scene(models, preset, seed=seed)
     tracker = Tracker(birth, particles=particles, report=report)
-    picture, started = pictures.Map(models.sensors), 0
+    picture, started = pictures.Map(models), 0
     for targets in files.read_truth(truth).values() if truth else ():
         picture.add_truth(targets)
+    watch = _health.Watch(models, health)
     with (
         options.arriving(models, detections, poses, pose_gap, lateness) as (scans, length),
         files.tracks_writer(output, models, live=length is None) as write,
         options.progress(length, "scan") as bar,
     ):
         done = 0
-        for scan in _worth_tracking(scans, tracker):
+        for scan in _worth_tracking(scans, watch, tracker):
             with blaming(f"the scan at time {scan.time}"):
                 tracks = tracker(scan.looks, scan.time)
             write(scan.time, tracks.ids.tolist(), tracks.existence, tracks.means)
             started = max(started, int(tracks.ids.max(initial=0)))
             if plot:
                 picture.add_tracks(tracks.positions)
-                picture.add_poses(scan.poses)
+                picture.add_scan(tracks.scan)
             bar.update(scan.number + 1 - done)
             done = scan.number + 1
     summary = f"{started} tracks in {done} scans"
     options.say(f"{summary}, written to {output}", plot if str(plot) == "-" else output)
+    watch.tell(None if started else "tracks")
     if plot:
         picture.save(plot, f"{detections[0].name}: {summary}")
 
 
-def _worth_tracking(scans: "Recording | Stream", tracker: "Tracker") -> Iterator["RecordedScan"]:
+def _worth_tracking(
+    scans: "Recording | Stream", watch: _health.Watch, tracker: "Tracker"
+) -> Iterator["RecordedScan"]:
     """Every scan, but for the empty ones while the tracker holds nothing, or far into a dropout."""
     number = 0
-    for scan in scans.occupied():
+    for scan in watch.occupied(scans):
         for blank in map(scans.blank, range(number, scan.number)):
             is_blind = all(look.measurements is None for look in blank.looks)
             if not tracker.held or (is_blind and blank.number >= number + _LONGEST_COAST):
