@@ -92,7 +92,7 @@ def sum_hypotheses(layers: Layers, shape: Shape, width: int, depth: float) -> Su
         np.empty((reached + 1, words), np.int64),
         np.empty(words, np.int64),
         np.empty(size, np.int64),
-        np.empty(4 << reached.bit_length(), np.int64),
+        np.empty(4 << int(reached).bit_length(), np.int64),
         width,
         depth,
     )
