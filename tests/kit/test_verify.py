@@ -1,3 +1,4 @@
+import re
 import sys
 
 import numpy as np
@@ -48,6 +49,10 @@ misnamed = strangers:Reversed
 broken = no_such_module:Broken
 [msbirth.models]
 compass = spec.wrong_plugins:Compass
+[msbirth.samplers]
+lazy = spec.wrong_samplers:SamplerThatNeverUsesTheLastSensor
+[msbirth.existence]
+sure = spec.wrong_samplers:RuleThatIsSureOfEveryTuple
 [msbirth.evaluators]
 closed = spec.wrong_plugins:Evaluator
 """
@@ -89,7 +94,8 @@ def test_a_wrong_plugin_fails_with_one_counter_example(verify, monkeypatch):
         ("broken", "'broken' from strangers 1 failed to import"),
         ("misnamed", "unlike its entry point"),
         ("memoise", "did you mean 'memoize'"),
-        ("gibbs", "not an enhancement"),
+        ("lazy", "no tuple that it finds has a detection of look 1"),
+        ("sure", "at most one of them can be a target"),
     ],
 )
 def test_what_is_not_verified_exits_non_zero(verify, name, message):
@@ -102,7 +108,16 @@ def test_without_names_it_checks_all_but_the_cores_own(verify, monkeypatch):
     asked = []
     monkeypatch.setattr("msbirth.testing.checks", lambda each, **_: asked.append(each.name) or [])
     verify()
-    assert {"gate", "memoize", "preprune", "prune-cap", "skip-missed", "compass"} < set(asked)
+    assert {
+        "gate",
+        "memoize",
+        "preprune",
+        "prune-cap",
+        "skip-missed",
+        "compass",
+        "lazy",
+        "sure",
+    } < set(asked)
     assert "smc" not in asked
 
 
@@ -120,6 +135,14 @@ def test_a_scenes_own_settings_are_checked(verify, tmp_path):
     result = verify("--scene", str(tmp_path / "scene.toml"))
     assert "preprune, C3: it never removed anything" in result.output
     assert "agrees with the oracle" in result.output
+    assert result.output.count("keeps its promise") == 2
+
+
+def test_it_prints_what_it_exercised_and_what_was_declined(verify):
+    output = verify("closed", "--exercised").output
+    assert re.search(r"\n  \w+\.[\w: ]+ declined\n", output)
+    assert re.search(r"look\.measurements +[1-9]\d* +\d+\n", output)
+    assert "270 measurements a look" in output
 
 
 def test_a_counter_example_is_small_and_prints_as_code_that_reproduces_it(monkeypatch):

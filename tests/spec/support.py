@@ -15,9 +15,15 @@ from msbirth.testing import _oracle as oracle
 from msbirth.testing import cases
 from msbirth.testing._simulate import MODELS
 from msbirth.testing._stand_ins import as_array, as_tuples
+from msbirth.testing._vary import NOT_LINEAR, enriched, features_for
 
 EFFORT = float(os.environ.get("MSBIRTH_EFFORT", "1"))
 RULES = ("normalized", "posterior")
+VARIED_LINEAR = cases(tuples=24).map(
+    lambda case: enriched(
+        case, features_for(case.seed).difference(NOT_LINEAR), np.random.default_rng(case.seed)
+    )
+)
 
 
 def any_mix(tuples=24, mild=False):
@@ -106,7 +112,7 @@ def steps(case, states, enhancements=()):
         {J: n for n, J in enumerate(states)},
     )
     matrices = np.zeros((len(case.sensors), len(states), len(states)))
-    for row, entries in enumerate(as_array(states, len(case.sensors))):
+    for row, entries in enumerate(as_array(states, len(case.counts))):
         for sensor in range(len(case.sensors)):
             conditional = msbirth.Gibbs().conditional(space, birth.evaluator, entries, sensor)
             for j in np.flatnonzero(conditional):

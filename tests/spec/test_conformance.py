@@ -3,17 +3,15 @@ import pytest
 
 import msbirth
 from msbirth.testing import Case, Unproven, Violation, checks, parametrize_with_checks
-from spec import wrong_plugins
+from spec import wrong_plugins, wrong_readers, wrong_samplers
 from spec.support import EFFORT
 from spec.wrong_plugins import RIGHT, WRONG
 
-pytestmark = pytest.mark.compiled
+pytestmark = [pytest.mark.compiled, pytest.mark.slow]
 SHIPPED = [
     plugin
     for plugin in msbirth.installed_plugins()
-    if plugin.kind in ("enhancements", "evaluators", "models")
-    and plugin.distribution.startswith(("built in", "msbirth "))
-    and "camera" not in plugin.name
+    if plugin.distribution.startswith(("built in", "msbirth "))
 ]
 
 
@@ -23,17 +21,50 @@ def numbered(plugin, number, **options):
 
 
 @pytest.mark.spec("C1 C2 C3 C4 C5 C6 C7 C8 C9 C10 C11 C12 C13 C14 C15 C16 C17 C18")
-@parametrize_with_checks([*SHIPPED, *RIGHT], effort=EFFORT / 5)
+@pytest.mark.spec("C19 C20 C21 C22 C23 C24 C25 C26")
+@parametrize_with_checks(
+    [*SHIPPED, *RIGHT, *wrong_readers.RIGHT, *wrong_samplers.RIGHT], effort=EFFORT / 8
+)
 def test_shipped_plugins_conform(check):
     check()
 
 
 @pytest.mark.spec("C1 C2 C4 C5 C6 C7 C8 C9 C10 C11 C12 C13 C14 C15 C16 C17 C18")
+@pytest.mark.spec("C19 C20 C21 C22 C23 C24 C25 C26")
 @pytest.mark.parametrize("plugin", WRONG)
 def test_wrong_plugins_are_caught(plugin, monkeypatch):
     monkeypatch.setattr("msbirth.testing._check._SHRINKING_SECONDS", 0)
     with pytest.raises(Violation):
         numbered(plugin, WRONG[plugin], effort=0.5)()
+
+
+@pytest.mark.spec("C5")
+def test_a_search_that_loses_what_a_plugin_keeps_fails(monkeypatch):
+    class AtMostThree(wrong_plugins.RestrictionWithAGap):
+        truncation = msbirth.Restricts(lambda _, entries, __: np.count_nonzero(entries) <= 3)
+
+        def removes(self, tuples):
+            return np.count_nonzero(tuples, axis=1) > 3
+
+    def whole_targets_alone(_, space, evaluator):
+        return msbirth.Sample(np.minimum(space.scan.counts, 1)[None])
+
+    monkeypatch.setattr("msbirth.testing._check._SHRINKING_SECONDS", 0)
+    monkeypatch.setattr(msbirth.Seeded, "sample", whole_targets_alone)
+    with pytest.raises(Violation, match="the default sampler does not find it"):
+        numbered(AtMostThree, "C5", effort=0.1)()
+
+
+@pytest.mark.spec("C22 C26")
+@pytest.mark.parametrize(
+    ("plugin", "number"), [(wrong_samplers.Beam, "C22"), (wrong_samplers.Odds, "C26")]
+)
+def test_what_promises_nothing_is_unproven(plugin, number):
+    class Silent(plugin):
+        promise = None
+
+    with pytest.raises(Unproven, match="promises nothing"):
+        numbered(Silent, number)()
 
 
 @pytest.mark.spec("C3")

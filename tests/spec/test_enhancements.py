@@ -12,7 +12,8 @@ from msbirth.testing import Case, cases, removed_mass
 from msbirth.testing import _oracle as oracle
 from msbirth.testing._case import selected
 from msbirth.testing._declaration import admitted, conforms
-from msbirth.testing._stand_ins import Arbitrary, as_tuples
+from msbirth.testing._simulate import lone_target
+from msbirth.testing._stand_ins import Arbitrary, Dear, as_tuples
 from msbirth_enhancements import Gate, Memoize, Preprune, PruneCap, SkipMissed
 from spec.support import (
     RULES,
@@ -20,7 +21,6 @@ from spec.support import (
     assert_identical,
     by_tuple,
     ever,
-    for_all,
     is_irreducible,
     oracle_births,
     steps,
@@ -66,18 +66,18 @@ def distance(first, second):
 
 
 @pytest.mark.spec("E1")
-@for_all(
-    cases() | any_mix(),
-    SAMPLERS,
-    st.sampled_from([None, "laplace", msbirth.SMC(particles=32), Arbitrary()]),
-    st.sampled_from(RULES),
-    count=50,
-)
-def test_memoize_changes_no_bit(case, sampler, evaluator, rule):
-    choices = {"sampler": sampler, "evaluator": evaluator, "existence": rule}
-    cached, plain = case.run(enhancements=[Memoize()], **choices), case.run(**choices)
-    assert_identical(cached, plain)
-    np.testing.assert_array_equal(cached.particles(4)[0], plain.particles(4)[0])
+@pytest.mark.parametrize("evaluator", [None, "laplace", msbirth.SMC(particles=32), Arbitrary()])
+def test_memoize_changes_no_bit(evaluator):
+    def remembers(case, sampler, rule):
+        choices = {"sampler": sampler, "evaluator": evaluator, "existence": rule}
+        cached, plain = case.run(enhancements=[Memoize()], **choices), case.run(**choices)
+        assert_identical(cached, plain)
+        np.testing.assert_array_equal(cached.particles(4)[0], plain.particles(4)[0])
+        saved = plain.report.evaluations - cached.report.evaluations
+        assert not (saved and evaluator is None and case.is_linear)
+        return saved
+
+    assert ever(remembers, cases() | any_mix(), SAMPLERS, st.sampled_from(RULES), count=12)
 
 
 @pytest.mark.spec("E2")
@@ -241,6 +241,34 @@ def test_a_restriction_conditions_the_posterior(plugin):
     assert ever(bites, BLUNT, count=16)
 
 
+@pytest.mark.spec("E8")
+def test_the_ceiling_hides_no_lost_target():
+    case = attrs.evolve(lone_target("position", (1,)), association=[[0.5]], max_existence=0.1)
+    lost = 1 - oracle.hypotheses(oracle.log_weights(case), case.rate)[frozenset()]
+    birth = case.birth(existence="posterior", enhancements=[Preprune(0.3)])
+    found = removed_mass(birth, **case.arguments)["preprune"]
+    assert found.existence == pytest.approx(lost)
+    assert found.distance == 0.1 < 0.9 < lost
+
+
+@pytest.mark.spec("E9")
+@pytest.mark.parametrize("evaluator", ["gaussian", "laplace", "hybrid", "smc"])
+def test_a_drop_leaves_the_law_of_the_particles(evaluator):
+    # A track explains the second target's last detection, so tuples with a miss rank above it.
+    case = lone_target("position", (1, 1, 1))
+    seen = [np.vstack([rows, rows + 300]) for rows in case.measurements]
+    case = attrs.evolve(case, measurements=seen, association=[[0, 0], [0, 0], [0, 1 - 1e-9]])
+    whole = case.run(evaluator=evaluator)
+    left = case.run(evaluator=evaluator, enhancements=[SkipMissed(0)])
+    rows = np.flatnonzero(whole.tuples.all(axis=1))
+    assert_identical(left, whole, rows)
+    assert rows[1] > 1
+    (states, weights), (before, _) = left.particles(), whole.particles()
+    assert np.array_equal(states[:2], before[rows[:2]]) == (evaluator in ("hybrid", "smc"))
+    error = weights[1] @ states[1] - left.means[1]
+    assert np.all(np.abs(error) < 0.2 * np.sqrt(left.covariances[1].diagonal()))
+
+
 @pytest.mark.spec("E9")
 @pytest.mark.parametrize("plugin", DROPS, ids=repr)
 def test_a_drop_leaves_the_chain_and_the_survivors(plugin):
@@ -285,8 +313,11 @@ def test_a_mix_keeps_the_intersection_in_any_order():
     def three_act(case, gate, order, size, rule):
         five = [RESTRICTIONS["preprune"], gate, Memoize(), SkipMissed(2), PruneCap(1e-3, 4)]
         plugins = [five[index] for index in order[:size]]
-        births = conforms(plugins, case, existence=rule)
-        for choices in ({"existence": rule}, {"sampler": "gibbs"}):
+        births = conforms(plugins, case, existence=rule, evaluator=Dear(case.evaluator))
+        for choices in (
+            {"existence": rule},
+            {"sampler": "gibbs", "evaluator": Dear(case.evaluator)},
+        ):
             forwards = case.run(enhancements=plugins, **choices)
             assert_identical(case.run(enhancements=plugins[::-1], **choices), forwards)
         return sum(stage.removed > 0 for stage in births.report.stages) >= 3
@@ -311,11 +342,13 @@ def test_removed_mass_is_exact():
             looked = sum(rows is not None for rows in case.measurements)
             after = {J: r for J, r in after.items() if looked - np.count_nonzero(J) <= 1}
         gone = before.keys() - after.keys()
-        birth = case.birth(sampler="gibbs", existence=rule, enhancements=[plugin, Memoize()])
+        choices = {"sampler": "gibbs", "existence": rule, "evaluator": Dear(case.evaluator)}
+        birth = case.birth(enhancements=[plugin, Memoize()], **choices)
         found = removed_mass(birth, **case.arguments)
         assert found["all"] == found[plugin.name]
         assert attrs.astuple(found["memoize"]) == (0, 0, 0, 0, False)
-        mass, existence = (sum(values[J] for J in gone) for values in (target, before))
+        unlimited = oracle_births(attrs.evolve(case, max_existence=1.0), rule, weights)
+        mass, existence = (sum(values[J] for J in gone) for values in (target, unlimited))
         expected = len(gone), mass, existence, distance(before, after), False
         assert attrs.astuple(found["all"]) == pytest.approx(expected, abs=1e-6)
         return mass > 0.01

@@ -4,13 +4,15 @@ import attrs
 import numpy as np
 import pytest
 from hypothesis import strategies as st
+from scipy.stats import norm, sem, t
 
 import msbirth
+from msbirth.testing import Case, cases, checks
 from msbirth.testing import _oracle as oracle
-from msbirth.testing import cases, checks
-from msbirth.testing._evaluator import EXACT, QUADRATURE, SAMPLING, require_agreement, trusted
-from msbirth.testing._simulate import MODELS, Layout, simulate
-from spec.support import EFFORT, any_mix, for_all, without_limits
+from msbirth.testing._agreement import EXACT, SAMPLING, require_agreement, tolerance_of, trusted
+from msbirth.testing._simulate import CAMERAS, MODELS, Layout, simulate
+from msbirth.testing._vary import enriched
+from spec.support import EFFORT, VARIED_LINEAR, any_mix, ever, for_all, own_log_psi, without_limits
 
 
 @pytest.mark.spec("V1")
@@ -18,8 +20,10 @@ from spec.support import EFFORT, any_mix, for_all, without_limits
 def test_the_built_in_models_measure_their_formulas(kind):
     @for_all(cases([kind], sensors=2, tuples=1), count=6)
     def holds(case):
-        states = case.prior.sample(20, np.random.default_rng(0))
-        for sensor in case.sensors:
+        rng, attitude = np.random.default_rng(case.seed), ("heading", "pitch", "roll", "horizon")
+        states = case.prior.sample(20, rng)
+        turned = enriched(case, [f"model.{name}" for name in attitude], rng)
+        for sensor in (*case.sensors, *turned.sensors):
             error = sensor.residuals(sensor.measure(states), oracle.measure(sensor.model, states))
             assert np.all(np.abs(error) < 1e-8 * np.sqrt(np.diagonal(sensor.noise)))
 
@@ -27,60 +31,47 @@ def test_the_built_in_models_measure_their_formulas(kind):
 
 
 @pytest.mark.spec("V2")
-@for_all(cases() | cases(centre=(5e5, 4e6), extent=100.0), count=40)
+@for_all(cases() | cases(centre=(5e5, 4e6), extent=100.0) | VARIED_LINEAR, count=45)
 def test_the_closed_form_is_exact(case):
     solutions = oracle.solve(case)
     for evaluator in (msbirth.Gaussian(), msbirth.Laplace(), msbirth.Hybrid()):
         require_agreement(evaluator, case, solutions, EXACT)
 
 
-def with_own_times_and_noise(case):
-    rng, pairs = np.random.default_rng(case.seed), list(zip(case.sensors, case.counts, strict=True))
-    looked = [rows is not None for rows in case.measurements]
-    offsets = [rng.uniform(-1, 1, count) for _, count in pairs]
-    noise = [rng.uniform(0.5, 3, (count, 1, 1)) * sensor.noise for sensor, count in pairs]
-    offsets, noise = (
-        [each if seen else None for each, seen in zip(arrays, looked, strict=True)]
-        for arrays in (offsets, noise)
-    )
-    return attrs.evolve(case, offsets=offsets, noise=noise)
-
-
-def with_varying_detection_and_clutter(case):
-    middle, extent = case.prior.mean[0], np.sqrt(case.prior.covariance[0, 0])
-
-    def detection(states):
-        return 0.5 + 0.1 * np.tanh((states[:, 0] - middle) / (4 * extent))
-
-    def clutter(values):
-        return 2 + np.sin(values[:, 0])
-
-    first = attrs.evolve(case.sensors[0], detection=detection, clutter=clutter)
-    return attrs.evolve(case, sensors=[first, *case.sensors[1:]])
+def agreeing(case):
+    """Hold each evaluator to quadrature, and count the tuples of several sensors compared."""
+    solutions = trusted(case)
+    for evaluator in (msbirth.Laplace(), msbirth.Hybrid()):
+        require_agreement(evaluator, case, solutions, tolerance_of(case))
+    require_agreement(msbirth.SMC(), case, solutions, SAMPLING)
+    return sum(np.count_nonzero(entries) > 1 for entries in solutions)
 
 
 @pytest.mark.spec("V3")
 @pytest.mark.compiled
-@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize("kind", MODELS + CAMERAS)
 def test_any_mix_of_sensors_agrees_with_quadrature(kind):
     """Scans are drawn until each variation has had tuples of several sensors compared."""
-    partner = MODELS[(MODELS.index(kind) + 5) % len(MODELS)]
+    partner = MODELS[((MODELS + CAMERAS).index(kind) + 5) % len(MODELS)]
     layout, seeds = Layout(kinds=(kind, kind, partner), sensors=3, tuples=12, mild=True), count()
-    for vary in (
-        with_own_times_and_noise,
-        without_limits,
-        with_varying_detection_and_clutter,
+    for features in (
+        ["look.offsets", "look.noise"],
+        [],
+        ["sensor.detection: function", "sensor.clutter: function"],
     ):
         compared = 0
         while compared < 3 * EFFORT:
             seed = next(seeds)
             assert seed < 200 * max(EFFORT, 1)
-            case = vary(simulate(layout, seed))
-            solutions = trusted(case)
-            require_agreement(msbirth.Laplace(), case, solutions, QUADRATURE)
-            require_agreement(msbirth.Hybrid(), case, solutions, QUADRATURE)
-            require_agreement(msbirth.SMC(), case, solutions, SAMPLING)
-            compared += sum(np.count_nonzero(entries) > 1 for entries in solutions)
+            case = without_limits(simulate(layout, seed))
+            compared += agreeing(enriched(case, features, np.random.default_rng(seed)))
+
+
+@pytest.mark.spec("V3")
+@pytest.mark.compiled
+@pytest.mark.slow
+def test_varied_scans_agree_with_quadrature():
+    assert ever(agreeing, cases(MODELS + CAMERAS, tuples=12, mild=True, varied=True), count=20)
 
 
 @attrs.frozen
@@ -100,12 +91,68 @@ class Inflated:
 @pytest.mark.parametrize("particles", [16, 1000])
 def test_smc_is_unbiased(particles):
     def unbiasedness(evaluator):
-        return next(each for each in checks(evaluator, effort=EFFORT) if each.number == "C14")()
+        return next(each for each in checks(evaluator, effort=EFFORT / 8) if each.number == "C14")()
 
     assert "times the true one" in unbiasedness(msbirth.SMC(particles))
     if particles == 1000:
         with pytest.raises(AssertionError, match=r"1\.0[01]"):
             unbiasedness(Inflated(msbirth.SMC(particles), 1.01))
+
+
+def sensor(model, **options):
+    clutter = msbirth.UniformClutter(1, [[0, 100]])
+    return msbirth.Sensor(f"at {model.position}", model, detection=0.8, clutter=clutter, **options)
+
+
+def ranged(x, **options):
+    return sensor(msbirth.Range(position=[x, 0], noise_std=4), **options)
+
+
+FAR_FROM_LINEAR = {
+    "two crossings": ([ranged(-40), ranged(40)], [[60], [55]]),
+    "an arc": ([ranged(-40), ranged(40)], [[60], []]),
+    "an edge": ([ranged(-40), ranged(40, coverage=[[0, 70]])], [[60], []]),
+    "near bearings": (
+        [sensor(msbirth.Bearing(position=[x, -20], noise_std=0.25)) for x in (-15, 15)],
+        [[1.3], [1.7]],
+    ),
+}
+
+
+@pytest.mark.spec("V4")
+@pytest.mark.compiled
+@pytest.mark.parametrize("scan", FAR_FROM_LINEAR)
+def test_smc_is_unbiased_far_from_linear(scan):
+    sensors, seen = FAR_FROM_LINEAR[scan]
+    case = Case(sensors, msbirth.UniformPrior([[-80, 80]] * 2, 1), seen)
+    entries, states = tuple(case.counts), np.zeros((400**2, 4))
+    states[:, ::2] = np.reshape(np.meshgrid(*[np.arange(-79.8, 80, 0.4)] * 2), (2, -1)).T
+    integrand = np.ones(len(states))
+    for one, rows in zip(sensors, case.measurements, strict=True):
+        predicted = oracle.measure(one.model, states)
+        chance = 0.8 * (1 if one.coverage is None else predicted[:, 0] <= one.coverage[0, 1])
+        errors = one.residuals(rows, predicted)[:, 0] if len(rows) else None
+        integrand *= (
+            1 - chance
+            if errors is None
+            else chance * 100 * norm.pdf(errors, 0, one.model.noise_std)
+        )
+    birth, seeds = case.birth(evaluator=msbirth.SMC(200)), range(round(200 * max(EFFORT, 1)))
+    logs = [birth.log_psi(seen, [entries], scan=seed)[0] for seed in seeds]
+    ratios = np.exp(logs) / integrand.mean()
+    # The grid is itself good to a few parts in a thousand.
+    margin = 0.005 + sem(ratios) * t.isf(0.5e-9, len(ratios) - 1)
+    assert abs(ratios.mean() - 1) < margin < abs(1.1 * ratios.mean() - 1)
+
+
+@pytest.mark.spec("V6")
+@pytest.mark.parametrize("evaluator", ["laplace", "hybrid", "smc"])
+@for_all(any_mix(tuples=4), st.sampled_from(["uniform", "own"]), count=8)
+def test_the_all_missed_tuple_is_exact(evaluator, case, prior):
+    case = enriched(without_limits(case), [f"scan.prior: {prior}"], np.random.default_rng(0))
+    looks = zip(case.sensors, case.measurements, strict=True)
+    right = sum(np.log1p(-one.detection) for one, rows in looks if rows is not None)
+    assert own_log_psi(case, evaluator=evaluator)[case.tuples[0]] == pytest.approx(right, abs=1e-9)
 
 
 @pytest.mark.spec("V4")

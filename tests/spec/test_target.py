@@ -7,8 +7,16 @@ import msbirth
 from msbirth.testing import _oracle as oracle
 from msbirth.testing import cases
 from msbirth.testing._stand_ins import as_tuples
-from msbirth.testing._variants import lookalikes, shuffled
-from spec.support import RULES, any_mix, assert_identical, by_tuple, for_all, oracle_births
+from msbirth.testing._variants import gathered, shuffled
+from spec.support import (
+    RULES,
+    VARIED_LINEAR,
+    any_mix,
+    assert_identical,
+    by_tuple,
+    for_all,
+    oracle_births,
+)
 
 # Far from linear, an evaluator's iterations may end differently after a change of rounding.
 WELL_POSED = cases(tuples=24) | any_mix(mild=True)
@@ -31,7 +39,7 @@ def assert_alike(case, first, second, back=lambda entries: entries, scale=1.0, s
 
 
 @pytest.mark.spec("T1")
-@for_all(cases(), count=50)
+@for_all(cases() | VARIED_LINEAR, count=50)
 def test_enumeration_gives_the_support(case):
     births, solutions = case.run(), oracle.solve(case)
     tuples = as_tuples(births.tuples)
@@ -59,7 +67,7 @@ def test_a_sensor_that_did_not_look_is_absent(case):
 
 
 @pytest.mark.spec("T3")
-@for_all(WELL_POSED, st.sampled_from(RULES), count=50)
+@for_all(WELL_POSED | VARIED_LINEAR, st.sampled_from(RULES), count=50)
 def test_order_changes_only_labels(case, rule):
     other, back = shuffled(case)
     assert_alike(case, case.run(existence=rule), other.run(existence=rule), back)
@@ -127,7 +135,7 @@ def test_a_call_is_a_pure_function(choices):
     @for_all(any_mix(), count=20)
     def holds(case):
         birth = case.birth(**choices)
-        birth(**next(lookalikes(case)).arguments)
+        birth(**gathered(case, np.random.default_rng(0)).arguments)
         used = birth(**case.arguments)
         assert_identical(used, case.run(**choices))
         assert by_tuple(birth(**case.arguments)) == by_tuple(used)

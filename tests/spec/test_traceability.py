@@ -63,7 +63,15 @@ def test_a_gap_is_noticed(page, module, fault):
 
 
 def test_the_kit_checks_the_conformance_properties_under_their_titles():
-    plugins = ["gate", "memoize", "smc", msbirth.Position(noise_std=[1, 1]), object()]
+    plugins = [
+        "gate",
+        "memoize",
+        "smc",
+        "gibbs",
+        "posterior",
+        msbirth.Position(noise_std=[1, 1]),
+        object(),
+    ]
     checked = {(each.number, each.title) for plugin in plugins for each in checks(plugin)}
     assert checked == set(re.findall(r"^### (C\d+)\. It (.*)$", "\n".join(PAGES), re.M))
 

@@ -199,10 +199,12 @@ class RestrictionWithAGap:
     @hookimpl
     def wrap_evaluator(self, evaluator):
         def log_psi(scan, tuples):
-            singles = np.count_nonzero(tuples, axis=1) == 1
-            return np.where(singles, -np.inf, evaluator.log_psi(scan, tuples))
+            return np.where(self.removes(tuples), -np.inf, evaluator.log_psi(scan, tuples))
 
         return Wrapped(log_psi, evaluator.densities)
+
+    def removes(self, tuples):
+        return np.count_nonzero(tuples, axis=1) == 1
 
 
 @attrs.frozen

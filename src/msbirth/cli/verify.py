@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import groupby
 from pathlib import Path
-from textwrap import shorten
+from textwrap import indent, shorten
 from typing import TYPE_CHECKING
 
 import click
@@ -26,11 +26,12 @@ _COLOURS = {"pass": "green", "FAIL": "red", "UNPROVEN": "yellow"}
     show_default=True,
     help="Multiplies the number of generated scans.",
 )
-def command(names: tuple[str, ...], scene: Path | None, effort: float) -> None:
+@click.option("--exercised", is_flag=True, help="Print what the scans held, for each plugin.")
+def command(names: tuple[str, ...], scene: Path | None, effort: float, exercised: bool) -> None:
     """Hold installed plugins to the specification.
 
-    Without names, checks every installed enhancement and every third party's evaluator and
-    measurement model. Exits with 1 if a property fails or is unproven.
+    Without names, checks every installed enhancement and every third party's plugin of any kind.
+    Exits with 1 if a property fails or is unproven.
     """
     from msbirth.testing import checks
 
@@ -39,7 +40,10 @@ def command(names: tuple[str, ...], scene: Path | None, effort: float) -> None:
     tally: Counter[str] = Counter()
     for plugin, group in groupby(suite, lambda check: check.plugin):
         click.secho(plugin, bold=True)
-        outcomes = [_run(check) for check in group]
+        own = list(group)
+        outcomes = [_run(check) for check in own]
+        if exercised:
+            click.echo("\n" + indent(own[0].exercised(), "  "))
         tally.update(result for result, _ in outcomes)
         # One fault tends to break several properties, and the first shows it most plainly.
         explanation = next((text for result, text in outcomes if result != "pass"), None)
@@ -69,13 +73,11 @@ def _run(check: "Check") -> tuple[str, str]:
 def _installed() -> list[object]:
     import msbirth
 
-    kinds = ("enhancements", "evaluators", "models")
-    found = msbirth.installed_plugins()
-    return [each for each in found if each.kind in kinds and each.distribution != "built in"]
+    return [each for each in msbirth.installed_plugins() if each.distribution != "built in"]
 
 
 def _of_scene(path: Path, names: tuple[str, ...]) -> list[object]:
-    """The scene's enhancements, its evaluator, and one model of each class."""
+    """The scene's choices of algorithm, and one of each class of its users' models."""
     import msbirth
 
     if names:
@@ -83,4 +85,4 @@ def _of_scene(path: Path, names: tuple[str, ...]) -> list[object]:
     birth = msbirth.AdaptiveBirth.from_scene(msbirth.load_scene(path))
     models = {type(sensor.model): sensor.model for sensor in birth.sensors}
     theirs = [model for kind, model in models.items() if not kind.__module__.startswith("msbirth.")]
-    return [*birth.enhancements, birth.evaluator, *theirs]
+    return [*birth.enhancements, birth.evaluator, birth.sampler, birth.existence, *theirs]

@@ -1,7 +1,11 @@
-"""`Case`: models and one scan, which print as the code that makes them."""
+"""`Case`: models and one scan, which print as the code that makes them.
+
+`Case(sensors, prior, measurements, ...)` takes what `AdaptiveBirth` and a call to it take, and
+holds the scan in one form: lists with one item a look.
+"""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -10,44 +14,87 @@ import attrs
 import numpy as np
 
 import msbirth
-from msbirth._base.checks import Floats, frozen_or_none
+from msbirth._base.checks import Floats, frozen
+from msbirth._base.errors import InputError, unknown
+from msbirth.models.pose import as_pose
+from msbirth.testing._source import arguments_of, source
 
 Entries = tuple[int, ...]
 Arrays = tuple[Floats | None, ...]
-_PER_MEASUREMENT = ("association", "offsets", "noise")
+PER_MEASUREMENT = ("measurements", "association", "offsets", "noise", "scores", "ratios")
+PER_LOOK = (*PER_MEASUREMENT, "poses")
+_MODELS = ("sensors", "prior", "motion", "rate", "max_existence", "seed")
 
 
-def _arrays(values: Sequence[Any] | None) -> Arrays | None:
-    return None if values is None else tuple(frozen_or_none(value) for value in values)
-
-
-def _measurements(values: Sequence[Any]) -> Arrays:
-    arrays = (frozen_or_none(value) for value in values)
-    return tuple(rows[:, None] if rows is not None and rows.ndim == 1 else rows for rows in arrays)
-
-
-@attrs.frozen(eq=False, repr=False)
+@attrs.frozen(eq=False, repr=False, init=False)
 class Case:
     """The arguments of an `AdaptiveBirth` and of one call to it, without a choice of algorithm.
 
-    The scan is given as lists with one item a sensor, each with one row a measurement.
+    The scan is given as to a call: lists with one item a sensor, dicts by name, or a list of
+    `Look`. It is kept as lists with one item a look, each with one row a measurement.
     """
 
-    sensors: tuple[msbirth.Sensor, ...] = attrs.field(converter=tuple[msbirth.Sensor, ...])
+    sensors: tuple[msbirth.Sensor, ...]
     prior: msbirth.BirthPrior
-    measurements: Arrays = attrs.field(converter=_measurements)
-    association: Arrays | None = attrs.field(default=None, converter=_arrays)
-    offsets: Arrays | None = attrs.field(default=None, converter=_arrays, kw_only=True)
-    noise: Arrays | None = attrs.field(default=None, converter=_arrays, kw_only=True)
-    motion: msbirth.Motion | None = attrs.field(default=None, kw_only=True)
-    rate: float = attrs.field(default=1.0, kw_only=True)
-    max_existence: float = attrs.field(default=1.0, kw_only=True)
-    scan: int = attrs.field(default=0, kw_only=True)
-    seed: int = attrs.field(default=0, kw_only=True)
+    measurements: Arrays
+    association: Arrays | None = None
+    offsets: Arrays | None = None
+    noise: Arrays | None = None
+    scores: Arrays | None = None
+    ratios: Arrays | None = None
+    poses: tuple[msbirth.Pose | None, ...] | None = None
+    sources: tuple[int, ...] | None = None
+    """For each look, the index of its sensor. None if each sensor has one look, in order."""
+    motion: msbirth.Motion | None = None
+    rate: float = 1.0
+    max_existence: float = 1.0
+    scan: int = 0
+    seed: int = 0
+
+    def __init__(
+        self,
+        sensors: Sequence[msbirth.Sensor],
+        prior: msbirth.BirthPrior,
+        measurements: Any,
+        association: Any = None,
+        *,
+        offsets: Any = None,
+        noise: Any = None,
+        scores: Any = None,
+        ratios: Any = None,
+        poses: Any = None,
+        sources: Sequence[int] | None = None,
+        motion: msbirth.Motion | None = None,
+        rate: float = 1.0,
+        max_existence: float = 1.0,
+        scan: int = 0,
+        seed: int = 0,
+    ) -> None:
+        given = [measurements, association, offsets, noise, scores, ratios, poses]
+        if isinstance(measurements, list | tuple) and msbirth.Look in map(type, measurements):
+            sources, given = _from_looks(sensors, measurements, given)
+        lookers = sensors if sources is None else [sensors[index] for index in sources]
+        self.__attrs_init__(
+            tuple(sensors),
+            prior,
+            *_by_look(lookers, given),
+            None if sources is None else tuple(map(int, sources)),  # type: ignore[call-arg]
+            motion,
+            rate,
+            max_existence,
+            scan,
+            seed,
+        )
+
+    @cached_property
+    def posed(self) -> tuple[msbirth.Sensor, ...]:
+        """The sensor of each look, at its pose."""
+        pairs = zip(sources_of(self), column(self, "poses"), strict=True)
+        return tuple(self.sensors[index].at(pose) for index, pose in pairs)
 
     @property
     def counts(self) -> list[int]:
-        """The number of measurements of each sensor."""
+        """The number of measurements of each look."""
         return [0 if rows is None else len(rows) for rows in self.measurements]
 
     @property
@@ -73,7 +120,16 @@ class Case:
     @property
     def arguments(self) -> dict[str, Any]:
         """The scan, as the keyword arguments of a call."""
-        return {name: getattr(self, name) for name in ("measurements", "scan", *_PER_MEASUREMENT)}
+        if not (self.sources or self.scores or self.ratios):
+            names = ("measurements", "scan", "association", "offsets", "noise", "poses")
+            return {name: getattr(self, name) for name in names}
+        looks = []
+        for place, index in enumerate(sources_of(self)):
+            items = {name.replace("poses", "pose"): column(self, name)[place] for name in PER_LOOK}
+            rows = items.pop("measurements")
+            own = {name: item for name, item in items.items() if item is not None}
+            looks.append(msbirth.Look(self.sensors[index].name, rows, **own))
+        return {"measurements": looks, "scan": self.scan}
 
     @property
     def tuples(self) -> list[Entries]:
@@ -99,9 +155,13 @@ class Case:
     def _plain(self) -> msbirth.AdaptiveBirth:
         return self.birth()
 
+    @cached_property
+    def _scan(self) -> msbirth.Scan:
+        return self.prepare()
+
     def __repr__(self) -> str:
-        sensors = "".join(f"        {_source(sensor)},\n" for sensor in self.sensors)
-        rest = "".join(f"    {argument},\n" for argument in _arguments(self)[1:])
+        sensors = "".join(f"        {source(sensor)},\n" for sensor in self.sensors)
+        rest = "".join(f"    {argument},\n" for argument in arguments_of(self)[1:])
         return f"Case(\n    sensors=[\n{sensors}    ],\n{rest})"
 
     def _repr_pretty_(self, printer: Any, _: bool) -> None:
@@ -109,85 +169,100 @@ class Case:
         printer.text(repr(self))
 
 
+def scan_of(case: Case) -> msbirth.Scan:
+    """The same `Scan` at each call, so that what is worked out about it is kept."""
+    return case._scan  # noqa: SLF001
+
+
+def column(case: Case, name: str) -> Sequence[Any]:
+    """One item a look of a field that may be None as a whole."""
+    return getattr(case, name) or [None] * len(case.measurements)
+
+
+def sources_of(case: Case) -> Sequence[int]:
+    return case.sources or range(len(case.sensors))
+
+
 def selected(case: Case, rows: Mapping[int, Sequence[int]]) -> Case:
-    """Only these rows of only these sensors, both in the order given."""
-
-    def pick(arrays: Arrays | None) -> list[Floats | None] | None:
-        if arrays is None:
-            return None
-        chosen = ((arrays[sensor], list(kept)) for sensor, kept in rows.items())
-        return [None if array is None else array[kept] for array, kept in chosen]
-
-    picked = {name: pick(getattr(case, name)) for name in ("measurements", *_PER_MEASUREMENT)}
-    changes: dict[str, Any] = {"sensors": [case.sensors[sensor] for sensor in rows], **picked}
+    """Only these rows of only these looks, both in the order given."""
+    changes: dict[str, Any] = {"poses": [column(case, "poses")[look] for look in rows]}
+    for name in PER_MEASUREMENT:
+        chosen = ((column(case, name)[look], list(kept)) for look, kept in rows.items())
+        changes[name] = [None if array is None else array[kept] for array, kept in chosen]
+    if case.sources:
+        changes["sources"] = [case.sources[look] for look in rows]
+    else:
+        changes["sensors"] = [case.sensors[look] for look in rows]
     return attrs.evolve(case, **changes)
 
 
-def seeing(case: Case, measurements: Arrays, association: Arrays) -> Case:
-    """Other values in a scan of the same shape, without checking the models again."""
-    other = attrs.evolve(case, measurements=measurements, association=association)
+def shares_models(first: Case, second: Case) -> bool:
+    """Whether one `AdaptiveBirth` serves both."""
+    return all(getattr(first, name) == getattr(second, name) for name in _MODELS)
+
+
+def seeing(case: Case, **changes: Any) -> Case:
+    """Another call to the same birth step, whose models are not checked again."""
+    other = attrs.evolve(case, **changes)
     object.__setattr__(other, "_plain", case._plain)  # noqa: SLF001
     return other
 
 
-def simpler(case: Case) -> Iterator[Case]:
-    """Cases with one thing less, the largest cuts first."""
-    everything: dict[int, Sequence[int]] = dict(enumerate(map(range, case.counts)))
-    size = len(everything) // 2
-    while size:
-        for start in range(0, len(everything), size):
-            gone = range(start, start + size)
-            yield selected(case, {key: rows for key, rows in everything.items() if key not in gone})
-        size //= 2
-    size = max(case.counts)
-    while size:
-        for sensor, rows in everything.items():
-            for start in range(0, len(rows), size):
-                yield selected(case, everything | {sensor: [*rows[:start], *rows[start + size :]]})
-        size //= 2
-    defaults: dict[str, Any] = dict.fromkeys(_PER_MEASUREMENT)
-    defaults |= {"rate": 1.0, "max_existence": 1.0, "scan": 0, "seed": 0}
-    if case.offsets is None:
-        defaults["motion"] = None
-    for name, default in defaults.items():
-        if getattr(case, name) != default:
-            yield attrs.evolve(case, **{name: default})
-    if type(case.prior) is msbirth.GaussianPrior and np.triu(case.prior.covariance, 1).any():
-        spread = np.sqrt(np.diagonal(case.prior.covariance))
-        yield attrs.evolve(case, prior=msbirth.GaussianPrior(case.prior.mean, spread))
-    if any(_is_built_in(each.model) and np.triu(each.noise, 1).any() for each in case.sensors):
-        yield attrs.evolve(case, sensors=[_uncorrelated(sensor) for sensor in case.sensors])
+def _from_looks(
+    sensors: Sequence[msbirth.Sensor], looks: Sequence[msbirth.Look], given: list[Any]
+) -> tuple[list[int], list[Any]]:
+    names = [sensor.name for sensor in sensors]
+    if not all(isinstance(look, msbirth.Look) for look in looks):
+        raise InputError("measurements must be all looks, or all arrays")
+    if any(each is not None for each in given[2:]):
+        raise InputError("beside looks only association can be given: each look carries the rest")
+    for name in {look.sensor for look in looks}.difference(names):
+        raise unknown("sensor in a look:", name, names)
+    columns = [[getattr(look, name) for look in looks] for name in (*PER_MEASUREMENT, "pose")]
+    columns[1] = columns[1] if given[1] is None else given[1]
+    columns[2] = [offsets if np.any(offsets) else None for offsets in columns[2]]
+    return [names.index(look.sensor) for look in looks], columns
 
 
-def _uncorrelated(sensor: msbirth.Sensor) -> msbirth.Sensor:
-    model: Any = sensor.model
-    if _is_built_in(model):
-        model = attrs.evolve(model, covariance=None, noise_std=np.sqrt(np.diagonal(sensor.noise)))
-    return attrs.evolve(sensor, model=model)
-
-
-def _is_built_in(value: object) -> bool:
-    return type(value).__module__.startswith("msbirth.models") and attrs.has(type(value))
-
-
-def _source(value: object) -> str:
-    if isinstance(value, np.ndarray):
-        return repr(value.tolist()) if value.size or value.ndim < 2 else f"np.empty({value.shape})"
-    if isinstance(value, tuple):
-        return f"[{', '.join(map(_source, value))}]"
-    if isinstance(value, msbirth.GaussianPrior):
-        spread = np.sqrt(np.diagonal(value.covariance))
-        if np.array_equal(np.diag(spread**2), value.covariance):
-            return f"msbirth.GaussianPrior(mean={_source(value.mean)}, std={_source(spread)})"
-    if _is_built_in(value):
-        return f"msbirth.{type(value).__name__}({', '.join(_arguments(value))})"
-    return repr(value)
-
-
-def _arguments(instance: Any) -> list[str]:
-    values = ((field, getattr(instance, field.name)) for field in attrs.fields(type(instance)))
-    return [
-        f"{field.alias}={_source(value)}"
-        for field, value in values
-        if isinstance(value, np.ndarray) or value != field.default
+def _by_look(sensors: Sequence[msbirth.Sensor], given: list[Any]) -> list[Any]:
+    """The fields of `PER_LOOK`, each with a row for every measurement, or None if it is empty."""
+    seen, *rest, poses = (_listed(sensors, *pair) for pair in zip(given, PER_LOOK, strict=True))
+    seen = [_rows(sensor, rows) for sensor, rows in zip(sensors, seen, strict=True)]
+    columns: list[list[Any]] = [
+        [_one_each(name, *pair) for pair in zip(items, seen, strict=True)]
+        for name, items in zip(PER_MEASUREMENT[1:], rest, strict=True)
     ]
+    columns.append([None if pose is None else as_pose(pose) for pose in poses])
+    filled = (
+        tuple(items) if any(each is not None for each in items) else None for items in columns
+    )
+    return [tuple(seen), *filled]
+
+
+def _listed(sensors: Sequence[msbirth.Sensor], given: Any, what: str) -> Sequence[Any]:
+    if given is None:
+        return [None] * len(sensors)
+    if isinstance(given, Mapping):
+        for name in given.keys() - {sensor.name for sensor in sensors}:
+            raise unknown(f"sensor in {what}:", name, [sensor.name for sensor in sensors])
+        return [given.get(sensor.name) for sensor in sensors]
+    if not hasattr(given, "__len__") or len(given) != len(sensors):
+        raise InputError(f"{what} must have one item for each of the {len(sensors)} looks")
+    return list(given)
+
+
+def _rows(sensor: msbirth.Sensor, given: Any) -> Floats | None:
+    if given is None:
+        return None
+    rows = frozen(given)
+    if not rows.size:
+        return rows.reshape(0, sensor.size)
+    return rows[:, None] if rows.ndim == 1 else rows
+
+
+def _one_each(name: str, given: Any, rows: Floats | None) -> Floats | None:
+    if given is None or rows is None:
+        return None
+    values = frozen(given)
+    is_for_all = values.ndim == {"offsets": 0, "noise": 2}.get(name)
+    return frozen(np.broadcast_to(values, (len(rows), *values.shape))) if is_for_all else values

@@ -2,18 +2,16 @@
 
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
-from copy import deepcopy
 from pathlib import Path
 from time import process_time
-from typing import Generic, TypeVar
 
 import attrs
 
 import msbirth
-from msbirth.testing._case import Case, simpler
+from msbirth.testing._case import Case
+from msbirth.testing._record import Record
+from msbirth.testing._shrink import simpler
 
-Plugin = TypeVar("Plugin")
 _SHRINKING_SECONDS = 2.0
 _PACKAGE = Path(__file__).parents[1]
 
@@ -21,11 +19,14 @@ _PACKAGE = Path(__file__).parents[1]
 class Violation(AssertionError):
     """A plugin broke a property."""
 
-    def __init__(self, reason: str, case: Case | None = None) -> None:
-        super().__init__(reason if case is None else f"{reason}\n\ncase = {case!r}")
+    def __init__(self, reason: str, case: Case | None = None, then: Case | None = None) -> None:
+        scans = (f"{name} = {each!r}" for name, each in (("case", case), ("then", then)) if each)
+        super().__init__("\n\n".join([reason, *scans]))
         self.reason = reason
         self.case = case
         """The smallest scan found that shows it, if it takes a scan."""
+        self.then = then
+        """The scan after that one, if it takes two."""
 
 
 class Unproven(AssertionError):
@@ -46,6 +47,7 @@ class Check:
     """The property's number in spec/conformance.md."""
     title: str
     _run: Callable[[], str] = attrs.field(repr=False)
+    _record: Record | None = attrs.field(default=None, repr=False, eq=False)
 
     def __call__(self) -> str:
         __tracebackhide__ = True
@@ -56,26 +58,12 @@ class Check:
         except (Exception, SystemExit) as error:
             raise Violation(_describe(error)) from error
 
+    def exercised(self) -> str:
+        """A table of what was in the scans that this plugin's checks have passed on so far."""
+        return str(self._record or Record())
+
     def __str__(self) -> str:
         return f"{self.plugin}-{self.number}-{self.title.replace(' ', '_')}"
-
-
-@attrs.frozen(slots=False)
-class Subject(Generic[Plugin]):
-    """A plugin under test, with its author's own scans."""
-
-    original: Plugin
-    given: list[Case]
-    effort: float
-
-    def fresh(self) -> Plugin:
-        """A copy that has seen no scan, so that a stale cache fails the check that looks for it."""
-        with suppress(Exception):
-            return deepcopy(self.original)
-        return self.original
-
-    def count(self, usual: int) -> int:
-        return max(1, round(usual * self.effort))
 
 
 def require(condition: object, reason: str) -> None:
@@ -83,14 +71,16 @@ def require(condition: object, reason: str) -> None:
         raise Violation(reason)
 
 
-def holds(claim: Callable[[Case], object], cases: Iterable[Case]) -> str:
+def holds(claim: Callable[[Case], object], cases: Iterable[Case], shrink: bool = True) -> str:
     """Try a claim on each case, and shrink the first on which it fails."""
     passed, refusals = 0, []
     for case in cases:
         outcome = attempt(claim, case)
         if isinstance(outcome, Violation):
-            case, outcome = _shrink(claim, case, outcome)
-            raise Violation(outcome.reason, case) from outcome.__cause__
+            case, outcome = _shrink(claim, case, outcome) if shrink else (case, outcome)
+            raise Violation(
+                outcome.reason, outcome.case or case, outcome.then
+            ) from outcome.__cause__
         if outcome is None:
             passed += 1
         else:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import msbirth
-from msbirth.testing._case import Case, Entries
+from msbirth.testing._case import Case, Entries, scan_of
 from msbirth.testing._check import Violation, require
 from msbirth.testing._stand_ins import Listed, as_tuples
 
@@ -19,7 +19,7 @@ def admitted(
     """Those of `tuples` that lie in every set that the plugins declare."""
     for plugin in plugins:
         if isinstance(truncation := plugin.truncation, msbirth.Restricts):
-            scan, used = case.prepare(), evaluator or case.evaluator
+            scan, used = scan_of(case), evaluator or case.evaluator
             tuples = [entries for entries in tuples if truncation.admits(scan, entries, used)]
     return tuples
 
@@ -32,35 +32,43 @@ def surviving(
     tuples = [entries for entries in existence if among is None or entries in among]
     for plugin in plugins:
         if isinstance(truncation := plugin.truncation, msbirth.Drops):
-            scan = case.prepare()
+            scan = scan_of(case)
             tuples = [entries for entries in tuples if truncation.keeps(scan, entries, existence)]
     return tuples
 
 
 def conforms(
-    plugins: Plugins,
-    case: Case,
-    tuples: list[Entries] | None = None,
-    judges: Plugins | None = None,
-    **choices: Any,
+    plugins: Plugins, case: Case, tuples: list[Entries] | None = None, **choices: Any
 ) -> msbirth.Births:
-    """Run the plugins, and compare with their declarations or with those of unused copies.
+    """Run the plugins, and compare with their declarations.
 
     The sampler looks at `tuples`, or at all, unless one is among the choices.
     """
-    judges = judges or plugins
     if "sampler" not in choices:
         tuples = case.tuples if tuples is None else tuples
         choices["sampler"] = Listed(tuples)
     actual = case.run(enhancements=plugins, **choices)
+    judge(actual, plugins, case, tuples, **choices)
+    return actual
+
+
+def judge(
+    actual: msbirth.Births,
+    plugins: Plugins,
+    case: Case,
+    tuples: list[Entries] | None,
+    **choices: Any,
+) -> None:
+    """Hold births to the declarations of these plugins, which need not be the copies that ran."""
+    if tuples is not None:
+        choices["sampler"] = Listed(tuples)
     restricts = any(isinstance(plugin.truncation, msbirth.Restricts) for plugin in plugins)
     if restricts:
         # A restricted search takes its own way, so only what it found can be judged.
         found = as_tuples(actual.tuples) if tuples is None else tuples
-        choices["sampler"] = Listed(admitted(judges, case, found, choices.get("evaluator")))
+        choices["sampler"] = Listed(admitted(plugins, case, found, choices.get("evaluator")))
     weighed = case.run(**choices)
-    _compare(actual, weighed, surviving(judges, case, weighed), exact=not restricts)
-    return actual
+    _compare(actual, weighed, surviving(plugins, case, weighed), exact=not restricts)
 
 
 def _compare(

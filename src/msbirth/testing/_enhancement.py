@@ -8,45 +8,48 @@ from typing import Any
 import numpy as np
 
 import msbirth
+from msbirth._base.checks import Bools, Floats
 from msbirth._plugins.hooks import Stages
 from msbirth.testing import _variants as variants
-from msbirth.testing._case import Case, Entries
-from msbirth.testing._check import Unproven, Violation, attempt, holds, require
-from msbirth.testing._declaration import admitted, conforms, require_same_particles
-from msbirth.testing._enhancement_scans import LARGE, RULES, Trial
-from msbirth.testing._simulate import Layout, simulate
+from msbirth.testing._case import Case, Entries, shares_models
+from msbirth.testing._check import Unproven, Violation, attempt, require
+from msbirth.testing._declaration import admitted, conforms, judge, require_same_particles
+from msbirth.testing._enhancement_scans import RULES, Scans
+from msbirth.testing._simulate import LARGE, Layout, lone_target, simulate
 from msbirth.testing._stand_ins import (
     Arbitrary,
     Listed,
     Picker,
     Questioner,
+    Relabelled,
     Sieve,
     as_array,
     as_tuples,
 )
+from msbirth.testing._subject import Properties
 
 _HOOKS = [name for name in vars(Stages) if not name.startswith("_")]
 _ENUMERABLE = 5000
 
 
-def properties(
-    plugin: msbirth.Enhancement, given: list[Case], effort: float
-) -> Iterator[tuple[str, str, Callable[[], str]]]:
-    trial, truncation = Trial(plugin, given, effort), plugin.truncation
-    for number, title, check, applies in (
-        ("C1", "is well formed", _is_well_formed, True),
-        ("C2", "does what it declares", _does_what_it_declares, True),
-        ("C3", "bites", _bites, not isinstance(truncation, msbirth.Unchanged)),
-        ("C4", "stays irreducible", _stays_irreducible, isinstance(truncation, msbirth.Restricts)),
-        ("C5", "suits any sampler and evaluator", _suits_any_choice, True),
-        ("C6", "holds on large scans", _holds_on_large_scans, True),
-        ("C7", "wraps without changing", _wraps_faithfully, hasattr(plugin, "wrap_evaluator")),
-        ("C8", "forgets each scan", _forgets, True),
-        ("C9", "mixes as an intersection", _mixes, True),
-        ("C10", "ignores order", _ignores_order, not getattr(plugin, "order_matters", False)),
-    ):
-        if applies:
-            yield number, title, partial(check, trial)
+class Trial(Scans):
+    def properties(self) -> Properties:
+        plugin, truncation = self.original, self.original.truncation
+        restricts = isinstance(truncation, msbirth.Restricts)
+        for number, title, check, applies in (
+            ("C1", "is well formed", _is_well_formed, True),
+            ("C2", "does what it declares", _does_what_it_declares, True),
+            ("C3", "bites", _bites, not isinstance(truncation, msbirth.Unchanged)),
+            ("C4", "stays irreducible", _stays_irreducible, restricts),
+            ("C5", "suits any sampler and evaluator", _suits_any_choice, True),
+            ("C6", "holds on large scans", _holds_on_large_scans, True),
+            ("C7", "wraps without changing", _wraps_faithfully, hasattr(plugin, "wrap_evaluator")),
+            ("C8", "forgets each scan", _forgets, True),
+            ("C9", "mixes as an intersection", _mixes, True),
+            ("C10", "ignores order", _ignores_order, not getattr(plugin, "order_matters", False)),
+        ):
+            if applies:
+                yield number, title, partial(check, self)
 
 
 def _is_well_formed(trial: Trial) -> str:
@@ -62,7 +65,7 @@ def _is_well_formed(trial: Trial) -> str:
         marked = hasattr(getattr(plugin, name), "msbirth_impl")
         require(marked, f"`{name}` never runs, for it lacks @msbirth.hookimpl")
     corners = [corner for case in trial.some(2) for corner in variants.degenerate(case)]
-    return holds(lambda case: case.run(enhancements=[trial.fresh()]), corners)
+    return trial.holds(lambda case: case.run(enhancements=[trial.fresh()]), corners)
 
 
 def _does_what_it_declares(trial: Trial) -> str:
@@ -72,10 +75,12 @@ def _does_what_it_declares(trial: Trial) -> str:
         for rule in RULES if sees_existence else [RULES[case.seed % 2]]:
             conforms([trial.fresh()], case, trial.tuples(case), existence=rule)
 
-    evidence = holds(under_each_rule, [*trial.acting, *trial.survey.resting])
+    evidence = trial.holds(under_each_rule, dict.fromkeys([*trial.acting, *trial.survey.resting]))
     if not trial.edges:
         return evidence
-    edges = holds(lambda case: conforms([trial.fresh()], case, trial.tuples(case)), trial.edges)
+    edges = trial.holds(
+        lambda case: conforms([trial.fresh()], case, trial.tuples(case)), trial.edges
+    )
     return f"{evidence}, and {edges} at the edge"
 
 
@@ -94,7 +99,7 @@ def _bites(trial: Trial) -> str:
 def _stays_irreducible(trial: Trial) -> str:
     def claim(case: Case) -> None:
         inside = set(admitted([trial.fresh()], case, case.tuples))
-        start = (0,) * len(case.sensors)
+        start = (0,) * len(case.counts)
         require(start in inside, "the set leaves out the all-missed tuple, where each chain starts")
         frontier, unreached = [start], inside - {start}
         while frontier:
@@ -104,7 +109,7 @@ def _stays_irreducible(trial: Trial) -> str:
         for entries in sorted(unreached)[:1]:
             raise Violation(f"tuple {entries} is in the set, but no chain can reach it")
 
-    return holds(claim, [case for case in trial.some(12) if case.size <= _ENUMERABLE])
+    return trial.holds(claim, [case for case in trial.some(12) if case.size <= _ENUMERABLE])
 
 
 def _neighbours(entries: Entries, counts: list[int]) -> Iterator[Entries]:
@@ -125,7 +130,37 @@ def _suits_any_choice(trial: Trial) -> str:
         if case.size == len(tuples):
             require_same_particles(births, case.run(evaluator=smc))
 
-    return holds(claim, trial.some(4))
+    evidence = trial.holds(claim, trial.some(4))
+    if not isinstance(trial.original.truncation, msbirth.Drops):
+        plain = [lone_target(kind, (1,) * 8) for kind in ("position", "bearing-range")]
+        trial.holds_if_served(partial(_is_searched, trial), [*plain, *trial.lone_targets])
+    return evidence
+
+
+def _is_searched(trial: Trial, case: Case) -> None:
+    """The default sampler must not lose to the plugin a birth that the plugin keeps."""
+
+    def lost(make: Callable[[], list[msbirth.Enhancement]]) -> Bools:
+        """The measurements that are in a birth if all tuples are weighed, but not as searched."""
+        whole, found = (
+            _usage(case, case.run(enhancements=make(), sampler=sampler, existence="posterior"))
+            for sampler in ("exhaustive", msbirth.Seeded(enumerate_below=0))
+        )
+        return whole - found > 0.5
+
+    if (losses := lost(lambda: [trial.fresh()])).any():
+        for number in np.flatnonzero(losses & ~lost(list))[:1]:
+            raise Violation(
+                f"measurement {number} belongs to a birth that the declaration keeps, but with "
+                "this plugin the default sampler does not find it"
+            )
+
+
+def _usage(case: Case, births: msbirth.Births) -> Floats:
+    """For each measurement, the existence of the births that hold it."""
+    looks = zip(births.tuples.T, case.counts, strict=True)
+    used = [np.bincount(entries, births.existence, count + 1)[1:] for entries, count in looks]
+    return np.concatenate(used)
 
 
 def _holds_on_large_scans(trial: Trial) -> str:
@@ -133,14 +168,14 @@ def _holds_on_large_scans(trial: Trial) -> str:
         tuples = {*trial.tuples(case), *variants.suspects(case, trial.fresh(), 24)}
         conforms([trial.fresh()], case, sorted(tuples))
 
-    return holds(claim, trial.large)
+    return trial.holds(claim, trial.large)
 
 
 def _wraps_faithfully(trial: Trial) -> str:
     plain, may_remove = Arbitrary(), isinstance(trial.original.truncation, msbirth.Restricts)
 
     def question(case: Case, scan: msbirth.Scan, wrapped: msbirth.Evaluator) -> None:
-        rng, tuples = np.random.default_rng(0), as_array(_many_tuples(case), len(case.sensors))
+        rng, tuples = np.random.default_rng(0), as_array(_many_tuples(case), len(case.counts))
         repeats = rng.choice(tuples, 40)
         for batch in (repeats, tuples[:0], rng.permutation(tuples), tuples, repeats[:1]):
             got, wanted = wrapped.log_psi(scan, batch.copy()), plain.log_psi(scan, batch)
@@ -162,7 +197,7 @@ def _wraps_faithfully(trial: Trial) -> str:
 
     shapes = ((12, 12, 12), LARGE[3], (270, 270))
     layouts = (Layout(kinds=("position",), sensors=len(each), counts=each) for each in shapes)
-    return holds(claim, [*trial.some(2), *(simulate(layout, 0) for layout in layouts)])
+    return trial.holds(claim, [*trial.some(2), *(simulate(layout, 0) for layout in layouts)])
 
 
 def _many_tuples(case: Case) -> list[Entries]:
@@ -170,29 +205,29 @@ def _many_tuples(case: Case) -> list[Entries]:
     if case.size <= _ENUMERABLE:
         return case.tuples
     tuples = set()
-    for first, second in combinations(range(len(case.sensors)), 2):
+    for first, second in combinations(range(len(case.counts)), 2):
         for j, k in np.ndindex(case.counts[first] + 1, case.counts[second] + 1):
             if min(j, k) < 12:
-                entries = [0] * len(case.sensors)
+                entries = [0] * len(case.counts)
                 entries[first], entries[second] = j, k
                 tuples.add(tuple(entries))
     return sorted(tuples)
 
 
 def _forgets(trial: Trial) -> str:
-    def claim(case: Case) -> None:
-        tuples = trial.tuples(case)
-        for other in variants.lookalikes(case):
-            evaluator = case.evaluator if other.seed == case.seed else Arbitrary()
-            case.run(
-                enhancements=[plugin := trial.fresh()], sampler=Listed(tuples), evaluator=evaluator
-            )
-            try:
-                conforms([plugin], other, tuples, judges=[trial.fresh()], evaluator=evaluator)
-            except Violation as fault:
-                raise Violation(f"on a like scan that follows this one, {fault.reason}") from None
+    def claim(first: Case, second: Case) -> None:
+        plugin, tuples, evaluator = trial.fresh(), trial.tuples(first), first.evaluator
+        choices: dict[str, Any] = {"enhancements": [plugin], "sampler": Listed(tuples)}
+        (birth := first.birth(evaluator=evaluator, **choices))(**first.arguments)
+        if not shares_models(first, second):
+            birth = second.birth(evaluator=(evaluator := second.evaluator), **choices)
+        if isinstance(evaluator, Arbitrary):
+            evaluator.salt += 1
+        fitting = [entries for entries in tuples if (np.array(entries) <= second.counts).all()]
+        actual = birth(**second.arguments)
+        judge(actual, [trial.fresh()], second, fitting, evaluator=evaluator)
 
-    return holds(claim, trial.some(2))
+    return trial.forgets(claim, [*trial.acting, *trial.survey.resting])
 
 
 def _mixes(trial: Trial) -> str:
@@ -201,7 +236,7 @@ def _mixes(trial: Trial) -> str:
             mixed: list[Any] = plugins if case.seed % 2 else plugins[::-1]
             conforms(mixed, case, trial.tuples(case))
 
-    return holds(claim, trial.some(10))
+    return trial.holds(claim, trial.some(10))
 
 
 def _ignores_order(trial: Trial) -> str:
@@ -209,14 +244,17 @@ def _ignores_order(trial: Trial) -> str:
         case = variants.untied(given)
         other, back = variants.shuffled(case)
         ours = set(as_tuples(case.run(enhancements=[trial.fresh()]).tuples))
-        theirs = set(map(back, as_tuples(other.run(enhancements=[trial.fresh()]).tuples)))
+        if isinstance(evaluator := case.evaluator, Arbitrary):
+            evaluator = Relabelled(evaluator, back)
+        again = other.run(enhancements=[trial.fresh()], evaluator=evaluator)
+        theirs = set(map(back, as_tuples(again.tuples)))
         if ours != theirs and not _are_tied(case, ours - theirs, theirs - ours):
             raise Violation(
                 f"whether tuple {min(ours ^ theirs)} is kept depends on the order of sensors or "
                 "measurements. If that is meant, give the plugin `order_matters = True`"
             )
 
-    return holds(claim, [case for case in trial.some(12) if case.size <= _ENUMERABLE])
+    return trial.holds(claim, [case for case in trial.some(12) if case.size <= _ENUMERABLE])
 
 
 def _are_tied(case: Case, ours: set[Entries], theirs: set[Entries]) -> bool:

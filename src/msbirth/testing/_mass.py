@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 import msbirth
-from msbirth._pipeline.intake import PerSensor
+from msbirth._pipeline.intake import Measurements, PerSensor
 from msbirth.testing._stand_ins import as_array, as_tuples
 
 
@@ -19,7 +19,7 @@ class Removed:
     mass: float
     """Their probability under the target π. For a restriction, the total variation distance."""
     existence: float
-    """The sum of the existence that they had: the expected number of births that they held."""
+    """The expected number of births that they held: their existence, before any ceiling."""
     distance: float
     """The L1 distance between the existences with and without, survivors' changes included."""
     approximated: bool
@@ -28,7 +28,7 @@ class Removed:
 
 def removed_mass(
     birth: msbirth.AdaptiveBirth,
-    measurements: PerSensor,
+    measurements: Measurements,
     association: PerSensor | None = None,
     **context: Any,
 ) -> dict[str, Removed]:
@@ -39,17 +39,17 @@ def removed_mass(
     """
     sampler = birth.sampler if isinstance(birth.sampler, msbirth.Exhaustive) else "exhaustive"
 
-    def run(*enhancements: msbirth.Enhancement) -> msbirth.Births:
-        changes: dict[str, Any] = {"sampler": sampler, "enhancements": enhancements}
+    def run(*enhancements: msbirth.Enhancement, **changes: Any) -> msbirth.Births:
+        changes |= {"sampler": sampler, "enhancements": enhancements}
         return attrs.evolve(birth, **changes)(measurements, association, **context)
 
-    plain, scan = run(), birth.prepare(measurements, association, **context)
+    plain, scan = run(max_existence=1.0), birth.prepare(measurements, association, **context)
     nothing = as_array([(0,) * len(scan.sensors)], len(scan.sensors))
     log_weights = plain.log_psi + scan.log_unassociated(plain.tuples)
     log_total = np.logaddexp.reduce(
         [*log_weights, *birth.log_psi(measurements, nothing, **context)]
     )
-    tuples = as_tuples(plain.tuples)
+    tuples, lowered = as_tuples(plain.tuples), np.minimum(plain.existence, birth.max_existence)
 
     def compare(births: msbirth.Births) -> Removed:
         left = dict(zip(as_tuples(births.tuples), births.existence, strict=True))
@@ -59,7 +59,7 @@ def removed_mass(
             tuples=int(gone.sum()),
             mass=float(np.exp(log_weights[gone] - log_total).sum()),
             existence=float(plain.existence[gone].sum()),
-            distance=float(np.abs(plain.existence - existence).sum() + sum(left.values())),
+            distance=float(np.abs(lowered - existence).sum() + sum(left.values())),
             approximated=plain.report.approximated or births.report.approximated,
         )
 

@@ -11,10 +11,11 @@ import numpy as np
 
 import msbirth
 from msbirth._base.checks import Floats
+from msbirth.testing._agreement import QUADRATURE, SAMPLING, require_agreement, trusted
 from msbirth.testing._case import Case
-from msbirth.testing._check import Subject, Unproven, holds, require
-from msbirth.testing._evaluator import QUADRATURE, SAMPLING, require_agreement, trusted
-from msbirth.testing._simulate import model_settings, observe
+from msbirth.testing._check import Unproven, require
+from msbirth.testing._simulate import CAMERAS, camera_settings, model_settings, observe
+from msbirth.testing._subject import Properties, Subject
 from msbirth.testing._survey import layouts_near
 
 _DIMENSIONS = (4, 6, 5, 7, 8, 9, 10, 11, 12)
@@ -22,7 +23,7 @@ _HALVINGS = 40
 
 
 @attrs.frozen(slots=False)
-class _Trial(Subject[msbirth.MeasurementModel]):
+class Trial(Subject[msbirth.MeasurementModel]):
     def sensor(self) -> msbirth.Sensor:
         return _sensor("under test", self.fresh())
 
@@ -52,20 +53,20 @@ class _Trial(Subject[msbirth.MeasurementModel]):
 
         return (partial(draw, *box) for box in boxes)
 
-
-def properties(
-    plugin: msbirth.MeasurementModel, given: list[Case], effort: float
-) -> Iterator[tuple[str, str, Callable[[], str]]]:
-    trial = _Trial(plugin, given, effort)
-    yield "C15", "is well formed", partial(_is_well_formed, trial)
-    yield "C16", "reads only what it observes", partial(_reads_what_it_observes, trial)
-    yield "C17", "declares its angles", partial(_declares_angles, trial)
-    yield "C18", "gives the oracle's births", partial(_is_evaluated_rightly, trial)
+    def properties(self) -> Properties:
+        yield "C15", "is well formed", partial(_is_well_formed, self)
+        yield "C16", "reads only what it observes", partial(_reads_what_it_observes, self)
+        yield "C17", "declares its angles", partial(_declares_angles, self)
+        yield "C18", "gives the oracle's births", partial(_is_evaluated_rightly, self)
 
 
 def built_in_settings(kind: str) -> dict[str, Any]:
     centre = np.zeros(3 if "elevation" in kind else 2)
-    settings = model_settings(np.random.default_rng(0), kind, centre, 1000.0, 10.0)
+    rng = np.random.default_rng(0)
+    if kind in CAMERAS:
+        settings = camera_settings(rng, kind, np.zeros(4), 2.0, 0.0, 0.15)
+    else:
+        settings = model_settings(rng, kind, centre, 1000.0, 10.0)
     return {name: np.asarray(value).tolist() for name, value in settings.items()}
 
 
@@ -80,7 +81,7 @@ def _same(sensor: msbirth.Sensor, first: Floats, second: Floats) -> bool:
     return bool((np.abs(sensor.residuals(first, second)) <= slack).all())
 
 
-def _is_well_formed(trial: _Trial) -> str:
+def _is_well_formed(trial: Trial) -> str:
     sensor, regions = trial.sensor(), list(trial.regions(16))
     require(
         len(sensor.columns) == sensor.size, f"it needs {sensor.size} `columns`, as its noise has"
@@ -103,7 +104,7 @@ def _is_well_formed(trial: _Trial) -> str:
     return f"{len(regions)} regions, states of {trial.dimension}"
 
 
-def _reads_what_it_observes(trial: _Trial) -> str:
+def _reads_what_it_observes(trial: Trial) -> str:
     sensor = trial.sensor()
     observed = getattr(sensor.model, "observed", None)
     if observed is None:
@@ -118,7 +119,7 @@ def _reads_what_it_observes(trial: _Trial) -> str:
     return f"entries {', '.join(map(str, observed))}"
 
 
-def _declares_angles(trial: _Trial) -> str:
+def _declares_angles(trial: Trial) -> str:
     """Close in on the steepest step of many paths: a smooth h flattens out, and a jump stays."""
     sensor, paths = trial.sensor(), 0
     spread = np.sqrt(np.diagonal(sensor.noise))
@@ -144,7 +145,7 @@ def _declares_angles(trial: _Trial) -> str:
     return f"no jump on {paths} paths"
 
 
-def _is_evaluated_rightly(trial: _Trial) -> str:
+def _is_evaluated_rightly(trial: Trial) -> str:
     def claim(case: Case) -> None:
         solutions = trusted(case)
         require_agreement(msbirth.Laplace(), case, solutions, QUADRATURE)
@@ -155,7 +156,7 @@ def _is_evaluated_rightly(trial: _Trial) -> str:
     cases = [_scan_around(rng, sensor, draw(16)) for draw in trial.regions(6)]
     if not any(cases):
         raise Unproven("it measured the same in every state. Give the plugin `example_cases`")
-    return holds(claim, filter(None, cases))
+    return trial.holds(claim, filter(None, cases))
 
 
 def _scan_around(rng: np.random.Generator, sensor: msbirth.Sensor, states: Floats) -> Case | None:

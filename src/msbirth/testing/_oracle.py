@@ -1,13 +1,13 @@
 """The specification's definitions, computed the slow and obvious way.
 
-Nothing here calls an evaluator, a sampler, an existence rule, a `Scan` or a kernel. It reads the
-settings of the models that define a case, and works in covariance form on the whole state.
+Nothing here calls an evaluator, a sampler or an existence rule. It reads the settings of the models
+that define a case (see `_formulas`), and works in covariance form on the whole state.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
@@ -15,8 +15,16 @@ from scipy.special import logsumexp, ndtri
 import msbirth
 from msbirth._base.checks import Floats
 from msbirth.testing._case import Case, Entries
+from msbirth.testing._formulas import FLOOR as FLOOR
+from msbirth.testing._formulas import (
+    Detection,
+    detection_probability,
+    detections,
+    log_likelihood,
+    log_normal,
+)
+from msbirth.testing._formulas import measure as measure
 
-FLOOR = 1e-100
 Weights = Mapping[Entries, float]
 
 
@@ -28,18 +36,13 @@ class Solution(NamedTuple):
     covariance: Floats
     points: float = math.inf
     """The effective number of quadrature points behind it."""
+    uncut: float = 1.0
+    """ψ̄ over what it would be if each detection and miss were everywhere at its likeliest."""
 
 
-class _Detection(NamedTuple):
-    value: Floats
-    noise: Floats
-    transition: Floats
-    log_clutter: float
-
-
-def solve(case: Case) -> dict[Entries, Solution]:
-    """Every tuple: in closed form where there is one, and otherwise by quadrature."""
-    return _closed_form(case) if case.is_linear else quadrature(case)
+def solve(case: Case, tuples: list[Entries] | None = None) -> dict[Entries, Solution]:
+    """These tuples or all: in closed form where there is one, and otherwise by quadrature."""
+    return (_closed_form if case.is_linear else quadrature)(case, tuples)
 
 
 def log_weights(case: Case, log_psi: Weights | None = None) -> dict[Entries, float]:
@@ -50,7 +53,8 @@ def log_weights(case: Case, log_psi: Weights | None = None) -> dict[Entries, flo
     for entries, value in log_psi.items():
         rows = zip(case.association or (), entries, strict=False)
         unassociated = math.prod(1 - given[j - 1] for given, j in rows if j and given is not None)
-        if unassociated > 0 and value > -math.inf:
+        founders = [one.starts_births for one, j in zip(case.posed, entries, strict=True) if j]
+        if (any(founders) or not founders) and unassociated > 0 and value > -math.inf:
             weights[entries] = math.log(unassociated) + value
     return weights
 
@@ -94,7 +98,7 @@ def births(case: Case, existence: Weights) -> dict[Entries, float]:
     """Existence under the case's ceiling, without the tuples that vanish as p_D tends to 1."""
     certain = [
         index
-        for index, sensor in enumerate(case.sensors)
+        for index, sensor in enumerate(case.posed)
         if sensor.detection == 1 and case.measurements[index] is not None
     ]
     return {
@@ -108,102 +112,29 @@ def overlap(first: Entries, second: Entries) -> bool:
     return any(a == b != 0 for a, b in zip(first, second, strict=True))
 
 
-def measure(model: Any, states: Floats) -> Floats:
-    """h: by its formula for a built-in model, and by the model's own code for any other."""
-    if type(model) is msbirth.Position:
-        return states[:, : 2 * len(model.noise) : 2]
-    if type(model) is msbirth.Linear:
-        return states @ model.matrix.T
-    if type(model).__module__ != msbirth.Range.__module__:
-        return np.reshape(model.measure(states), (len(states), -1))
-    return np.column_stack([_quantity(model, name, states) for name in model.columns])
-
-
-def _quantity(model: Any, name: str, states: Floats) -> Floats:
-    end = 2 * len(model.position)
-    positions, velocities = states[:, :end:2], states[:, 1:end:2]
-
-    def distance(site: Floats) -> Any:
-        return np.linalg.norm(positions - site, axis=1)
-
-    def rate(site: Floats, own: Floats | None) -> Any:
-        relative = velocities - (0 if own is None else own)
-        return ((positions - site) * relative).sum(axis=1) / distance(site)
-
-    def angle(radians: Floats) -> Any:
-        return np.degrees(radians) if model.angles == "degrees" else radians
-
-    def bearing() -> Any:
-        sides = (east, north) if model.bearing_from == "north" else (north, east)
-        return angle(np.arctan2(*sides)) - model.heading
-
-    east, north, *up = (positions - model.position).T
-    formulas: dict[str, Callable[[], Floats]] = {
-        "bearing": bearing,
-        "azimuth": bearing,
-        "elevation": lambda: angle(np.arctan2(up[0], np.hypot(east, north))),
-        "range": lambda: distance(model.position),
-        "range_difference": lambda: distance(model.position) - distance(model.reference),
-        "bistatic_range": lambda: distance(model.position) + distance(model.reference),
-        "range_rate": lambda: rate(model.position, model.velocity),
-        "range_rate_difference": lambda: (
-            rate(model.position, model.velocity) - rate(model.reference, model.reference_velocity)
-        ),
-    }
-    return formulas[name]()
-
-
-def _detections(case: Case, index: int) -> list[_Detection]:
-    sensor, values = case.sensors[index], case.measurements[index]
-    offsets = case.offsets[index] if case.offsets else None
-    noise = case.noise[index] if case.noise else None
-    detections = []
-    for row, value in enumerate(() if values is None else values):
-        transition = identity = np.eye(len(case.prior.mean))
-        own = np.atleast_2d(sensor.model.noise if noise is None else noise[row])
-        if offsets is not None and case.motion is not None:
-            transition, process = case.motion.transition(float(offsets[row]))
-            if type(sensor.model) in (msbirth.Linear, msbirth.Position):
-                matrix = measure(sensor.model, identity).T
-                own = own + matrix @ process @ matrix.T
-            elif (widened := case.prepare().noise[index]) is not None:
-                own = widened[row]
-        if isinstance(sensor.clutter, msbirth.UniformClutter):
-            clutter = max(sensor.clutter.rate, FLOOR) / float(np.diff(sensor.clutter.bounds).prod())
-        else:
-            clutter = max(sensor.clutter(value[None])[0], FLOOR)
-        detections.append(_Detection(value, own, transition, math.log(clutter)))
-    return detections
-
-
-def _log_normal(residuals: Floats, covariance: Floats) -> Floats:
-    squares = (residuals @ np.linalg.inv(covariance) * residuals).sum(axis=-1)
-    return np.asarray(-0.5 * (squares + np.linalg.slogdet(math.tau * covariance)[1]))
-
-
-def _block_diagonal(detections: list[_Detection]) -> Floats:
-    ends = np.cumsum([len(each.noise) for each in detections])
+def _block_diagonal(held: list[Detection]) -> Floats:
+    ends = np.cumsum([len(each.noise) for each in held])
     noise = np.zeros((ends[-1], ends[-1]))
-    for each, end in zip(detections, ends, strict=True):
+    for each, end in zip(held, ends, strict=True):
         noise[end - len(each.noise) : end, end - len(each.noise) : end] = each.noise
     return noise
 
 
-def _closed_form(case: Case) -> dict[Entries, Solution]:
+def _closed_form(case: Case, tuples: list[Entries] | None) -> dict[Entries, Solution]:
     """Stacked, a tuple's measurements are one Gaussian vector: N(H m, H P Hᵀ + R)."""
     mean, covariance = case.prior.mean, case.prior.covariance
-    detections = [_detections(case, index) for index in range(len(case.sensors))]
-    matrices = [measure(sensor.model, np.eye(len(mean))).T for sensor in case.sensors]
+    seen = [detections(case, look) for look in range(len(case.counts))]
+    matrices = [measure(sensor.model, np.eye(len(mean))).T for sensor in case.posed]
     solutions = {}
-    for entries in case.tuples:
+    for entries in tuples or case.tuples:
         constant, held, rows = 0.0, [], []
-        for index, (sensor, j) in enumerate(zip(case.sensors, entries, strict=True)):
+        for index, (sensor, j) in enumerate(zip(case.posed, entries, strict=True)):
             assert not callable(sensor.detection)
             if j:
-                held.append(detections[index][j - 1])
+                held.append(seen[index][j - 1])
                 rows.append(matrices[index] @ held[-1].transition)
                 constant += math.log(sensor.detection) if sensor.detection else -math.inf
-                constant -= held[-1].log_clutter
+                constant += held[-1].log_scale
             elif case.measurements[index] is not None:
                 constant += math.log(max(1 - sensor.detection, FLOOR))
         if not held:
@@ -214,7 +145,7 @@ def _closed_form(case: Case) -> dict[Entries, Solution]:
         spread = matrix @ covariance @ matrix.T + _block_diagonal(held)
         gain = np.linalg.solve(spread, matrix @ covariance).T
         solutions[entries] = Solution(
-            constant + float(_log_normal(residual, spread)),
+            constant + float(log_normal(residual, spread)),
             mean + gain @ residual,
             covariance - gain @ spread @ gain.T,
         )
@@ -237,47 +168,42 @@ def _prior_points(prior: msbirth.BirthPrior) -> tuple[Floats, Floats]:
     normal = ndtri(even) @ np.linalg.cholesky(prior.covariance).T
     states, shares = prior.mean + normal, np.full(len(even), -math.log(len(even)))
     if isinstance(prior, msbirth.UniformPrior):
-        states[:, ::2] = prior.region[:, 0] + even[:, ::2] * np.diff(prior.region)[:, 0]
+        axes = slice(0, 2 * len(prior.region), 2)
+        states[:, axes] = prior.region[:, 0] + even[:, axes] * np.diff(prior.region)[:, 0]
     elif not isinstance(prior, msbirth.GaussianPrior):
-        shares += prior.log_density(states) - _log_normal(normal, prior.covariance)
+        shares += prior.log_density(states) - log_normal(normal, prior.covariance)
     return states, shares
 
 
-def _log_factors(case: Case, index: int, states: Floats) -> list[Floats]:
-    """log ψ of one sensor at each state: for a miss, and then for each measurement."""
-    sensor = case.sensors[index]
-    if case.measurements[index] is None:
-        return [np.zeros(len(states))]
-
-    turns = np.where(sensor.periods > 0, sensor.periods, 1.0)
-    detection = sensor.detection(states) if callable(sensor.detection) else sensor.detection
-    seen, missed = np.zeros(len(states)) + detection, np.ones(len(states)) - detection
-    if sensor.coverage is not None:
-        low, high = sensor.coverage.T
-        above = measure(sensor.model, states) - low
-        above = np.where(sensor.periods > 0, above % turns, above)
-        outside = ((above < 0) | (above > high - low)).any(axis=1)
-        seen[outside], missed[outside] = FLOOR, 1.0
-    factors = [np.log(np.maximum(missed, FLOOR))]
-    for each in _detections(case, index):
-        residuals = each.value - measure(sensor.model, states @ each.transition.T)
-        residuals -= sensor.periods * np.round(residuals / turns)
-        likelihood = _log_normal(residuals, each.noise) - each.log_clutter
-        factors.append(np.log(np.maximum(seen, FLOOR)) + likelihood)
-    return factors
-
-
-def quadrature(case: Case) -> dict[Entries, Solution]:
-    """Every tuple, by averaging over even points of the prior. Trust it as far as `points` says."""
+def quadrature(case: Case, tuples: list[Entries] | None = None) -> dict[Entries, Solution]:
+    """By averaging over even points of the prior. Trust it as far as `points` says."""
     states, shares = _prior_points(case.prior)
-    factors = [_log_factors(case, index, states) for index in range(len(case.sensors))]
-    solutions = {}
-    for entries in case.tuples:
-        logs = shares + sum(factor[j] for factor, j in zip(factors, entries, strict=True))
+    looks = [look for look, rows in enumerate(case.measurements) if rows is not None]
+    chances = {look: detection_probability(case.posed[look], states) for look in looks}
+    seen = {look: detections(case, look) for look in looks}
+
+    @cache
+    def log_chance(look: int, detected: bool) -> Floats:
+        return np.log(np.maximum(chances[look] if detected else 1 - chances[look], FLOOR))
+
+    @cache
+    def log_factor(look: int, j: int) -> Floats:
+        return log_likelihood(case.posed[look], seen[look][j - 1], states)
+
+    solutions, centred = {}, np.ascontiguousarray((states - case.prior.mean).T)
+    for entries in tuples or case.tuples:
+        fits = shares + sum(log_factor(look, j) for look, j in enumerate(entries) if j)
+        odds = [log_chance(look, entries[look] > 0) for look in looks]
+        logs, most = fits + sum(odds), sum(each.max() for each in odds)
         weights = np.exp(np.maximum(logs - logs.max(), -200))
         log_psi = logs.max() + math.log(weights.sum())
+        uncut = (
+            math.exp(log_psi - most - fits.max())
+            / np.exp(np.maximum(fits - fits.max(), -200)).sum()
+        )
         weights /= weights.sum()
-        mean = weights @ states
-        covariance = (states - mean).T * weights @ (states - mean)
-        solutions[entries] = Solution(log_psi, mean, covariance, 1 / (weights @ weights))
+        shift = centred @ weights
+        covariance = centred * weights @ centred.T - np.outer(shift, shift)
+        points = 1 / (weights @ weights)
+        solutions[entries] = Solution(log_psi, case.prior.mean + shift, covariance, points, uncut)
     return solutions

@@ -8,14 +8,19 @@ import numpy as np
 
 import msbirth
 from msbirth._base.checks import Floats
+from msbirth._base.state import position
 from msbirth.testing._case import Case
 
 EXTENTS = (1000.0, 100.0, 10.0, 1.0, 1e4, 1e5, 0.1, 0.01)
+# Each look's measurements: past what fits a short list of neighbours, a byte or a bit mask.
+LARGE = ((24, 24, 24), (2, 270), (3,) * 9, (1, 1, *[0] * 61, 1, 1, 1), (270, 2))
+_HEIGHT = 12  # of an object that a camera sees, in errors of its position
 LINEAR = ("position", "linear")
+CAMERAS = ("camera-point", "camera-box")
 MODELS = tuple(
     plugin.name
     for plugin in msbirth.installed_plugins()
-    if plugin.kind == "models" and plugin.distribution == "built in" and "camera" not in plugin.name
+    if plugin.kind == "models" and plugin.distribution == "built in" and plugin.name not in CAMERAS
 )
 
 
@@ -39,6 +44,12 @@ class Layout:
     """Names that sensors are to have."""
     mild: bool = False
     """Blunt, distant sensors and a Gaussian prior: nearly linear, and easy for quadrature."""
+    blur: tuple[float, float] | None = None
+    """Instead, the range of the sensors' error, in extents."""
+    near: bool = False
+    """Sensors stand among the targets, and see them all round."""
+    tall: bool = False
+    """A state in the plane has an object's height as a fifth entry."""
 
     @property
     def is_linear(self) -> bool:
@@ -67,10 +78,13 @@ def simulate(layout: Layout, seed: int) -> Case:
     space = 3 if solid or rng.random() < 0.2 else 2
     extent, centre = layout.extent, np.array([*layout.centre, 0.0][:space])
     blur = extent * 10 ** (rng.uniform(-0.4, 0) if layout.mild else rng.uniform(-2, -0.5))
+    blur = extent * rng.uniform(*layout.blur) if layout.blur else blur
     middle, reach = np.kron(centre, [1, 0]), np.tile([extent, blur], space)
+    if is_tall := layout.tall and space == 2:
+        middle, reach = np.append(middle, _HEIGHT * blur), np.append(reach, blur)
 
     def states(count: int) -> Floats:
-        return np.asarray(middle + reach * rng.uniform(-1, 1, (count, 2 * space)))
+        return np.asarray(middle + reach * rng.uniform(-1, 1, (count, len(middle))))
 
     targets = states(int(rng.integers(1, 4)))
     if rng.random() < 0.3:
@@ -80,7 +94,13 @@ def simulate(layout: Layout, seed: int) -> Case:
     sensors, measurements = [], []
     for index, count in enumerate(_counts(rng, layout)):
         distance = extent * (rng.uniform(100, 200) if layout.mild else rng.uniform(1.5, 4))
-        settings = model_settings(rng, kinds[index], centre, distance, blur)
+        distance /= 4 if layout.near else 1
+        if kinds[index] in CAMERAS:
+            settings = camera_settings(rng, kinds[index], middle, extent, distance, blur)
+        else:
+            settings = model_settings(rng, kinds[index], centre, distance, blur)
+        if is_tall and "matrix" in settings:
+            settings["matrix"] = np.pad(settings["matrix"], [(0, 0), (0, 1)], constant_values=0.5)
         model = msbirth.load_plugin("models", kinds[index])(**settings)
         sensors.append(
             _sensor(rng, names[index] if layout.names else f"s{index + 1}", model, states(16))
@@ -104,13 +124,47 @@ def simulate(layout: Layout, seed: int) -> Case:
         offsets=each(0.15, lambda _, count: np.round(rng.uniform(-0.5, 0.5, count), 2)),
         noise=each(0.15, lambda sensor, count: rng.integers(1, 5, (count, 1, 1)) * sensor.noise),
         motion=msbirth.ConstantVelocity(
-            acceleration_std=float(rounded(4 * blur, blur)), dimensions=space
+            acceleration_std=float(rounded(4 * blur, blur)),
+            dimensions=space,
+            height_drift=float(rounded(blur, blur)) if is_tall else None,
         ),
         rate=float(rng.choice([0.05, 0.5, 1.0, 3.0])),
         max_existence=float(rng.choice([*layout.probabilities, 0.3]) if rng.random() < 0.15 else 1),
         scan=int(rng.choice([0, 1, 2, 1000])),
         seed=int(rng.integers(1000)),
     )
+
+
+def far_centre(extent: float, far: float) -> tuple[float, float]:
+    """So many extents from the origin, and at most as far as a northing on the Earth."""
+    north = min(far * extent, 5e6)
+    return -0.1 * north, north
+
+
+def in_turn(layout: Layout, seed: int) -> Case:
+    """A scan whose scale, place and size of state take turns with the seed."""
+    extent, far = EXTENTS[seed % len(EXTENTS)], (0, 1, 2e4, 100, 2e4)[seed // 3 % 5]
+    centre, tall = far_centre(extent, far), seed % 12 in (1, 5, 6)
+    return simulate(attrs.evolve(layout, centre=centre, extent=extent, tall=tall), seed)
+
+
+def lone_target(kind: str, counts: tuple[int, ...]) -> Case:
+    """One plain target, which is each look's last measurement. The others are far from all else."""
+    rng, sensors, measurements = np.random.default_rng(0), [], []
+    others = np.zeros((sum(counts), 4))
+    others[:, 0], others[:, 2] = 5000 + 300 * np.array(np.divmod(np.arange(len(others)), 20))
+    for look, count in enumerate(counts):
+        settings = model_settings(rng, kind, np.zeros(2), 3000.0, 5.0)
+        sensor = _sensor(
+            rng, f"s{look + 1}", msbirth.load_plugin("models", kind)(**settings), others
+        )
+        bounds = np.outer(np.sqrt(np.diagonal(sensor.noise)), [-300, 300])
+        sensor = attrs.evolve(sensor, detection=0.9, clutter=msbirth.UniformClutter(0.01, bounds))
+        states = np.vstack([others[sum(counts[:look]) :][: count - 1], [[100, 0, -50, 0]]])
+        errors = 0.5 * rng.standard_normal((count, 2)) @ np.linalg.cholesky(sensor.noise).T
+        sensors.append(sensor)
+        measurements.append(rounded(sensor.measure(states) + errors, 1))
+    return Case(sensors, msbirth.GaussianPrior(np.zeros(4), [500, 10, 500, 10]), measurements)
 
 
 def observe(rng: np.random.Generator, sensor: msbirth.Sensor, states: Floats) -> Floats:
@@ -121,7 +175,48 @@ def observe(rng: np.random.Generator, sensor: msbirth.Sensor, states: Floats) ->
     values = sensor.measure(states) + rng.standard_normal((len(states), sensor.size)) @ root.T
     if rng.random() < 0.1:
         values[-1] = values[0]
-    return rounded(values, 10 * np.diagonal(root).min())
+    return possible(sensor, rounded(values, 10 * np.diagonal(root).min()))
+
+
+def possible(sensor: msbirth.Sensor, values: Floats) -> Floats:
+    """The nearest that the sensor could report: a box has a size."""
+    if isinstance(sensor.model, msbirth.CameraBox):
+        return np.maximum(values, [-np.inf, -np.inf, 1, 1])
+    return values
+
+
+def camera_settings(
+    rng: np.random.Generator,
+    kind: str,
+    middle: Floats,
+    extent: float,
+    distance: float,
+    blur: float,
+) -> dict[str, Any]:
+    """For a camera that looks down on the state `middle`, and has all the region in view."""
+    is_box, height, angle = kind == "camera-box", _HEIGHT * blur, rng.uniform(0, math.tau)
+    is_solid, half_view = len(middle) == 6, 6 * extent + 2 * height * is_box
+    distance = max(distance, 1.5 * half_view)
+    right = np.array([math.sin(angle), -math.cos(angle), 0])
+    ahead = np.array([0.8 * math.cos(angle), 0.8 * math.sin(angle), -0.6])
+    rotation = np.array([right, np.cross(ahead, right), ahead])
+    aim = np.array([middle[0], middle[2], middle[4] if is_solid and not is_box else 0])
+    translation, focal = rotation @ (distance * ahead - aim), round(500 * distance / half_view)
+    intrinsics = np.array([[focal, 0, 640], [0, focal, 500], [0, 0, 1]])
+    settings: dict[str, Any] = {"image_size": [1280, 1000]}
+    if rng.random() < 0.5:
+        settings["projection"] = intrinsics @ np.column_stack([rotation, translation])
+    else:
+        settings |= {"intrinsics": intrinsics, "rotation": rotation, "translation": translation}
+    if not is_box:
+        spread = rounded(focal * blur / distance * rng.uniform(0.7, 1.5, 2), 1000)
+        return settings | {"noise_std": spread, "plane": None if is_solid else 0.0}
+    return settings | {
+        "noise_std": rng.uniform(0.8, 1.5, 4).round(2) / _HEIGHT,
+        "object_size": rounded(height * np.array([0.5, 0.2, 1]), 100 * height),
+        "hidden": float(rng.choice([0, 0.15])),
+        "height_in_state": len(middle) == 5,
+    }
 
 
 def model_settings(
@@ -194,7 +289,9 @@ def _prior(
 ) -> msbirth.BirthPrior:
     reach = rounded(reach, 1000 * reach[1])
     if uniform:
-        return msbirth.UniformPrior(middle[::2, None] + reach[0] * np.array([-1.1, 1.1]), reach[1])
+        region = position(middle)[:, None] + reach[0] * np.array([-1.1, 1.1])
+        height = [middle[4], reach[4]] if len(middle) == 5 else None
+        return msbirth.UniformPrior(region, reach[1], height=height)
     if rng.random() < 0.25:
         correlated = np.outer(reach, reach) * (1 + 3 * np.eye(len(reach))) / 4
         return msbirth.GaussianPrior(middle, covariance=correlated)

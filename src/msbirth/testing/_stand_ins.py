@@ -8,7 +8,7 @@ import numpy as np
 
 import msbirth
 from msbirth._base.checks import Bools, Floats, Ints
-from msbirth.testing._case import Entries
+from msbirth.testing._case import Case, Entries
 
 
 def as_array(tuples: Iterable[Entries], sensors: int) -> Ints:
@@ -27,6 +27,7 @@ class Listed:
 
     def sample(self, space: msbirth.TupleSpace, _: msbirth.Evaluator, /) -> msbirth.Sample:
         tuples = as_array(self.tuples, len(space.scan.sensors))
+        tuples = tuples[(tuples <= space.scan.counts).all(axis=1)]
         return msbirth.Sample(tuples[space.admits(tuples)])
 
 
@@ -41,9 +42,11 @@ class Questioner:
         return msbirth.Sample(as_array([], len(space.scan.sensors)))
 
 
-@attrs.frozen
+@attrs.define
 class Arbitrary:
     """An evaluator with no structure to rely on: a hash of the tuple, at times 0 or -inf."""
+
+    salt: int = 0
 
     def log_psi(self, scan: msbirth.Scan, tuples: Ints, /) -> Floats:
         uniform = self._hash(scan, tuples)
@@ -57,13 +60,71 @@ class Arbitrary:
             (0.5 + uniform[:, None, None]) * scan.prior.covariance,
         )
 
-    @staticmethod
-    def _hash(scan: msbirth.Scan, tuples: Ints) -> Floats:
-        state = np.full(len(tuples), scan.seed % 2**32 + 1, np.uint64)
+    def _hash(self, scan: msbirth.Scan, tuples: Ints) -> Floats:
+        state = np.full(len(tuples), (scan.seed + 7919 * self.salt) % 2**32 + 1, np.uint64)
         for column in tuples.T.astype(np.uint64):
             state = (state + column) * np.uint64(0x9E3779B97F4A7C15)
             state ^= state >> np.uint64(29)
         return np.asarray(state / 2.0**64)
+
+
+@attrs.frozen
+class Dear:
+    """An evaluator that does not say that it `is_cheap`, so that a cache takes it on."""
+
+    inner: msbirth.Evaluator
+
+    def log_psi(self, scan: msbirth.Scan, tuples: Ints, /) -> Floats:
+        return self.inner.log_psi(scan, tuples)
+
+    def densities(self, scan: msbirth.Scan, tuples: Ints, /) -> msbirth.Densities:
+        return self.inner.densities(scan, tuples)
+
+
+@attrs.frozen
+class Tabled(Dear):
+    """Looks up log ψ̄ among those of every tuple, in lexicographic order."""
+
+    counts: list[int]
+    values: Floats
+
+    def log_psi(self, scan: msbirth.Scan, tuples: Ints, /) -> Floats:
+        return np.asarray(
+            self.values[np.ravel_multi_index(tuple(np.transpose(tuples)), np.add(self.counts, 1))]
+        )
+
+
+@attrs.frozen
+class Relabelled(Dear):
+    """The answers that a hash gives to the same tuples in another order of the scan."""
+
+    back: Callable[[Entries], Entries]
+
+    def log_psi(self, scan: msbirth.Scan, tuples: Ints, /) -> Floats:
+        return self.inner.log_psi(
+            scan, as_array(map(self.back, as_tuples(tuples)), tuples.shape[1])
+        )
+
+    def densities(self, scan: msbirth.Scan, tuples: Ints, /) -> msbirth.Densities:
+        return self.inner.densities(
+            scan, as_array(map(self.back, as_tuples(tuples)), tuples.shape[1])
+        )
+
+
+class _Sketch(Case):
+    @property
+    def evaluator(self) -> msbirth.Evaluator:
+        if not self.is_linear:
+            return Arbitrary()
+        return Dear(msbirth.Gaussian()) if self.seed % 4 else msbirth.Gaussian()
+
+    def __repr__(self) -> str:
+        return super().__repr__() + "  # ψ̄ was a hash of the tuple" * (not self.is_linear)
+
+
+def sketch(case: Case) -> Case:
+    """For a plugin that must suit any ψ̄: a hash stands in where there is no closed form."""
+    return _Sketch(**attrs.asdict(case, recurse=False))
 
 
 @attrs.frozen

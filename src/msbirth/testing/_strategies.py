@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from hypothesis import strategies as st
 
 from msbirth._base.errors import unknown
 from msbirth.testing._case import Case
-from msbirth.testing._simulate import EXTENTS, LINEAR, MODELS, Layout, simulate
+from msbirth.testing._simulate import CAMERAS, EXTENTS, LINEAR, MODELS, Layout, simulate
+from msbirth.testing._vary import enriched, features_for
 
 
 def cases(
@@ -17,6 +19,7 @@ def cases(
     sensors: int = 4,
     tuples: int = 48,
     mild: bool = False,
+    varied: bool = False,
 ) -> st.SearchStrategy[Case]:
     """Small scans of shared targets and false alarms, with the edge cases mixed in.
 
@@ -27,9 +30,11 @@ def cases(
         sensors: The most sensors in a scan.
         tuples: The most tuples in a scan.
         mild: Blunt, distant sensors under a Gaussian prior, which makes any model nearly linear.
+        varied: Also looks, poses, scores, biases, coverage, clutter maps and all else that the
+            kit's own scans have. A tuple then has an entry for each of `case.posed`.
     """
-    for kind in set(kinds) - set(MODELS):
-        raise unknown("built-in model", kind, MODELS)
+    for kind in set(kinds) - {*MODELS, *CAMERAS}:
+        raise unknown("built-in model", kind, MODELS + CAMERAS)
     layouts = [
         Layout(
             kinds=tuple(kinds),
@@ -49,6 +54,7 @@ def cases(
     def scans(draw: st.DrawFn) -> Case:
         place, seed = draw(st.sampled_from(range(len(layouts)))), draw(st.integers(0, 2**32 - 1))
         # Hypothesis favours a few small seeds, so the layout's place goes into the seed as well.
-        return simulate(layouts[place], seed * len(layouts) + place)
+        case = simulate(layouts[place], seed := seed * len(layouts) + place)
+        return enriched(case, features_for(seed), np.random.default_rng(seed)) if varied else case
 
     return scans()

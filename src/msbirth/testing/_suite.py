@@ -6,30 +6,39 @@ from typing import Any, TypeVar
 import msbirth
 from msbirth._base.checks import require_number
 from msbirth._base.errors import InputError, PluginError, unknown
-from msbirth.testing import _enhancement, _evaluator, _model
+from msbirth.testing import _enhancement, _evaluator, _model, _rule, _sampler
 from msbirth.testing._case import Case
 from msbirth.testing._check import Check, Violation
-from msbirth.testing._simulate import MODELS
+from msbirth.testing._record import Record
+from msbirth.testing._simulate import CAMERAS, MODELS
 
 Test = TypeVar("Test", bound=Callable[..., Any])
-KINDS = ("enhancements", "evaluators", "models")
+_TRIALS: dict[str, Any] = {
+    "enhancements": _enhancement.Trial,
+    "evaluators": _evaluator.Trial,
+    "samplers": _sampler.Trial,
+    "existence": _rule.Trial,
+    "models": _model.Trial,
+}
 
 
 def checks(plugin: object, *, cases: Iterable[Case] = (), effort: float = 1.0) -> list[Check]:
-    """Every check that applies to an enhancement, an evaluator or a measurement model.
+    """Every check that applies to a plugin of any kind.
 
     Args:
         plugin: An instance; or a class, an installed name or a `msbirth.Plugin`, which is checked
             with its defaults and with each dict in its `example_settings`.
         cases: Scans to try beside the generated ones and the plugin's own `example_cases()`.
-        effort: Multiplies the number of generated scans.
+        effort: Multiplies the number of generated scans. Three or more settings share them.
     """
     require_number(effort, 0.01, 1000, "effort")
     given, found = list(cases), []
     for source in _installed(plugin) if isinstance(plugin, str) else [plugin]:
         try:
-            for label, instance in _instances(source):
-                found += _checks_of(label, instance, given, effort)
+            instances = list(_instances(source))
+            share = 1.0 if len(instances) <= 2 else 1.25 / len(instances)
+            for turn, (label, instance) in enumerate(instances):
+                found += _checks_of(label, instance, given, share * effort, turn)
         except (Exception, SystemExit) as error:
             found.append(_failure_to_load(_name(source), error))
     return found
@@ -48,11 +57,9 @@ def parametrize_with_checks(
 
 def _installed(name: str) -> list[msbirth.Plugin]:
     installed = msbirth.installed_plugins()
-    if found := [each for each in installed if each.name == name and each.kind in KINDS]:
+    if found := [each for each in installed if each.name == name]:
         return found
-    if any(each.name == name for each in installed):
-        raise InputError(f"{name!r} is not an enhancement, an evaluator or a measurement model")
-    raise unknown("plugin", name, {each.name for each in installed if each.kind in KINDS})
+    raise unknown("plugin", name, {each.name for each in installed})
 
 
 def _name(source: Any) -> str:
@@ -83,8 +90,9 @@ def _load(plugin: msbirth.Plugin) -> Callable[..., Any]:
 def _settings(source: object, factory: Callable[..., Any]) -> list[Mapping[str, Any]]:
     examples = getattr(factory, "example_settings", ())
     listed = [examples] if isinstance(examples, Mapping) else list(examples)
-    if isinstance(source, msbirth.Plugin) and source.kind == "models" and source.name in MODELS:
-        return [_model.built_in_settings(source.name)]
+    is_model = isinstance(source, msbirth.Plugin) and source.kind == "models"
+    if is_model and _name(source) in (*MODELS, *CAMERAS):
+        return [_model.built_in_settings(_name(source))]
     try:
         factory()
     except Exception as error:
@@ -111,19 +119,24 @@ def _kind(instance: object) -> str:
         return "evaluators"
     if hasattr(instance, "measure"):
         return "models"
+    if isinstance(instance, msbirth.Sampler):
+        return "samplers"
+    if isinstance(instance, msbirth.ExistenceRule):
+        return "existence"
     raise PluginError(
         "an enhancement needs `name` and `truncation`; an evaluator, `log_psi` and `densities`; "
+        "a sampler, `sample`; an existence rule, `existence` and `needs_all_missed`; "
         "a measurement model, `noise` and `measure`"
     )
 
 
-def _checks_of(label: str, instance: Any, given: list[Case], effort: float) -> list[Check]:
-    suites: dict[str, Any] = dict(zip(KINDS, (_enhancement, _evaluator, _model), strict=True))
-    own = getattr(instance, "example_cases", ())
+def _checks_of(
+    label: str, instance: Any, given: list[Case], effort: float, turn: int
+) -> list[Check]:
+    own, record = getattr(instance, "example_cases", ()), Record()
     cases = [*given, *(own() if callable(own) else own)]
-    return [
-        Check(label, *each) for each in suites[_kind(instance)].properties(instance, cases, effort)
-    ]
+    trial = _TRIALS[_kind(instance)](instance, cases, effort, record, turn)
+    return [Check(label, number, title, run, record) for number, title, run in trial.properties()]
 
 
 def _failure_to_load(name: str, error: BaseException) -> Check:

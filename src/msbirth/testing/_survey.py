@@ -2,16 +2,29 @@
 
 import inspect
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice, pairwise
+from itertools import count, islice, pairwise
 from numbers import Integral, Real
+from types import FunctionType
 
 import numpy as np
 
-from msbirth.testing._simulate import EXTENTS, LINEAR, MODELS, Layout
+from msbirth.testing._simulate import CAMERAS, EXTENTS, LINEAR, MODELS, Layout, far_centre
 
 _MOST_VALUES = 200
 _NOT_SETTINGS = ("builtins", "types", "typing", "numpy")
-_FAMILIES = (("position",), ("position",), LINEAR, ("position", "bearing-range"), MODELS)
+_FAMILIES = (
+    ("position",),
+    ("bearing-range",),
+    ("position",),
+    MODELS,
+    LINEAR,
+    ("position", "bearing-range", "bearing"),
+    CAMERAS,
+    ("position",),
+    ("bearing-range-rate", "azimuth-elevation-range"),
+    ("bearing-range",),
+    ("bearing", "tdoa", "fdoa", "camera-point"),
+)
 
 
 def values_in(plugin: object) -> list[float | str]:
@@ -35,6 +48,31 @@ def numbers_in(plugin: object) -> list[float]:
     return [value for value in values_in(plugin) if not isinstance(value, str)]
 
 
+def names_in(plugin: object) -> set[str]:
+    """The attributes and functions that its methods name, and those of its helper functions."""
+    names: set[str] = set()
+    functions, seen = _methods(plugin), set()
+    while functions:
+        seen.add(function := functions.pop())
+        codes = [function.__code__]
+        for code in codes:
+            codes += filter(inspect.iscode, code.co_consts)
+            names.update(code.co_names)
+            helpers = filter(inspect.isfunction, map(function.__globals__.get, code.co_names))
+            functions += [
+                f for f in helpers if f.__module__ == function.__module__ and f not in seen
+            ]
+    return names
+
+
+def _methods(plugin: object) -> list[FunctionType]:
+    members = (member for kind in type(plugin).__mro__ for member in vars(kind).values())
+    inner = (getattr(member, "fget", getattr(member, "__func__", member)) for member in members)
+    functions = (each for each in inner if inspect.isfunction(each))
+    homes = {kind.__module__ for kind in type(plugin).__mro__}
+    return [f for f in functions if f.__module__ in homes and not f.__name__.startswith("__")]
+
+
 def layouts_near(plugin: object) -> Iterator[Layout]:
     """Endless layouts that try each number as a coordinate, a length, a count and a probability,
     and each word as a sensor's name."""
@@ -43,23 +81,27 @@ def layouts_near(plugin: object) -> Iterator[Layout]:
     spans = [*numbers, *(second - first for first, second in pairwise(numbers))]
     lengths = [abs(span) for span in spans if abs(span) >= 1e-3]
     many = [number + 3 for number in numbers if isinstance(number, int) and 1 < number <= 32]
-    while True:
+    for turn in count():
         extent = float(rng.choice(lengths if lengths and rng.random() < 0.6 else EXTENTS))
         extent *= float(rng.choice([0.5, 1, 2]))
         centre = np.round(rng.choice([0, 1, 10]) * rng.uniform(-1, 1, 2), 1) * extent
-        if len(numbers) > 1 and rng.random() < 0.6:
+        if turn % 4 == 2:
+            centre = np.array(far_centre(extent, 2e4))
+        elif len(numbers) > 1 and rng.random() < 0.7:
             # x, y, z follow each other in a point, and alternate with the upper bounds in a box.
             start, step = rng.integers(len(numbers) - 1), rng.choice([1, 1, 2])
             point = [*numbers[start::step], 0.0][: rng.choice([2, 2, 3])]
             centre = np.array(point) if max(map(abs, point)) < 1e6 * extent else centre
-        kinds = _FAMILIES[rng.integers(len(_FAMILIES))]
+        kinds = _FAMILIES[turn % len(_FAMILIES)]
+        usual = [2, 3] if kinds is CAMERAS else [1, 2, 2, 3, 3, 4, 4, 6]
         yield Layout(
             kinds=kinds,
-            # A strongly nonlinear scan costs ten times as much, and tells little more of a plugin.
-            mild=not set(kinds) <= set(LINEAR) and rng.random() < 0.9,
+            mild=not set(kinds) <= set(LINEAR) and turn % 3 == 0,
+            near=turn % 3 == 1,
+            tall=turn % 7 == 6,
             centre=tuple(map(float, centre)),
             extent=extent,
-            sensors=int(rng.choice(many if many and rng.random() < 0.5 else [1, 2, 3, 3, 4, 4, 6])),
+            sensors=int(rng.choice(many if many and rng.random() < 0.5 else usual)),
             probabilities=tuple(number for number in numbers if 0 < number < 1),
             names=tuple(dict.fromkeys(words)),
         )
@@ -90,9 +132,8 @@ def _parts(value: object) -> list[object]:
 def _constants(plugin: object) -> list[object]:
     """The literals and globals that its methods use, but for docstrings and mere indices."""
     found: list[object] = []
-    for _, method in inspect.getmembers(type(plugin), inspect.isfunction):
-        if not method.__name__.startswith("__"):
-            code = method.__code__
-            found += [method.__globals__.get(name) for name in code.co_names]
-            found += [value for value in code.co_consts if value not in (method.__doc__, 0, 1, -1)]
+    for method in _methods(plugin):
+        code = method.__code__
+        found += [method.__globals__.get(name) for name in code.co_names]
+        found += [value for value in code.co_consts if value not in (method.__doc__, 0, 1, -1)]
     return found

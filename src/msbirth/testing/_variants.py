@@ -8,97 +8,115 @@ import numpy as np
 
 import msbirth
 from msbirth._base.checks import Floats
-from msbirth.testing._case import Arrays, Case, Entries, seeing, selected
+from msbirth.testing._case import (
+    PER_LOOK,
+    PER_MEASUREMENT,
+    Arrays,
+    Case,
+    Entries,
+    column,
+    seeing,
+    selected,
+)
+from msbirth.testing._simulate import possible
 from msbirth.testing._stand_ins import as_array, as_tuples
 
 _HALVINGS = 17
 
 
 def _each(case: Case, make: Callable[[msbirth.Sensor, Floats], Any]) -> Arrays:
-    pairs = zip(case.sensors, case.measurements, strict=True)
+    pairs = zip(case.posed, case.measurements, strict=True)
     return tuple(None if rows is None else make(sensor, rows) for sensor, rows in pairs)
 
 
 def unobserved(case: Case) -> Case:
-    nothing: Any = [None] * len(case.sensors)
-    return attrs.evolve(case, measurements=nothing, association=None, noise=None, offsets=None)
+    """As `AdaptiveBirth` shows its models to an evaluator."""
+    nothing = dict.fromkeys((*PER_LOOK, "sources")) | {"measurements": [None] * len(case.sensors)}
+    return seeing(case, **nothing)
 
 
 def degenerate(case: Case) -> Iterator[Case]:
-    """The corners: nothing seen, nobody looking, one sensor, everything explained, no births."""
-    sensors = range(len(case.sensors))
-    yield selected(case, dict.fromkeys(sensors, ()))
+    """The corners: nothing seen, nobody looking, one look, everything explained, no births."""
+    looks = range(len(case.counts))
+    yield selected(case, dict.fromkeys(looks, ()))
     yield unobserved(case)
     busiest = int(np.argmax(case.counts))
     rows = range(case.counts[busiest])
     yield selected(case, {busiest: rows})
-    yield selected(case, dict.fromkeys(sensors, ()) | {busiest: rows[:1]})
+    yield selected(case, dict.fromkeys(looks, ()) | {busiest: rows[:1]})
     yield attrs.evolve(case, association=_each(case, lambda _, rows: np.ones(len(rows))))
     yield attrs.evolve(case, rate=0.0)
+    if not any(sensor.clock_offset for sensor in case.sensors):
+        yield attrs.evolve(case, motion=None, offsets=None)
 
 
 def gathered(case: Case, rng: np.random.Generator, reach: float = 1.0) -> Case:
-    """The same shape of scan with new values of r_A, all from one place within `reach` of the
-    prior's standard deviations."""
+    """The same shape of scan with new values for each measurement, all from one place within
+    `reach` of the prior's standard deviations."""
     spread = np.sqrt(np.diagonal(case.prior.covariance))
     state = case.prior.mean + spread * rng.uniform(-reach, reach, len(spread))
     tightness = 10 ** rng.uniform(-3, 0)
 
     def scatter(sensor: msbirth.Sensor, rows: Floats) -> Floats:
         errors = rng.standard_normal(rows.shape) * np.sqrt(np.diagonal(sensor.noise))
-        return sensor.measure(state[None]) + tightness * errors
+        return possible(sensor, sensor.measure(state[None]) + tightness * errors)
 
-    association = _each(case, lambda _, rows: rng.random(len(rows)) * rng.integers(2))
-    return seeing(case, _each(case, scatter), association)
+    changes: dict[str, Any] = {"measurements": _each(case, scatter)}
+    changes["association"] = _each(case, lambda _, rows: rng.random(len(rows)) * rng.integers(2))
+    # A fractional power of F is too slow for a bisection.
+    is_timed = not isinstance(case.motion, msbirth.LinearMotion)
+    for name in ("noise", "scores", "ratios", "offsets")[: 3 + is_timed]:
+        factor = 4 ** rng.uniform(-1, 1)
+        changes[name] = [None if old is None else factor * old for old in column(case, name)]
+    return seeing(case, **changes)
+
+
+def one_target(case: Case) -> Case:
+    """A scan of position sensors, had all seen what the first did, with little clutter or doubt."""
+    first: Any = case.measurements[0]
+    rng = np.random.default_rng(case.seed)
+    sensors, measurements = [], []
+    for sensor in case.sensors:
+        blur = np.sqrt(np.diagonal(sensor.noise))
+        clutter = msbirth.UniformClutter(0.1, np.outer(blur, [-100, 100]))
+        sensors.append(attrs.evolve(sensor, detection=0.9, clutter=clutter))
+        measurements.append(first + 0.5 * blur * rng.standard_normal(first.shape))
+    return Case(sensors, case.prior, measurements, seed=case.seed)
 
 
 def on_the_marks(case: Case, marks: list[float]) -> Iterator[Case]:
-    """With ties in existence, and with r_A or existence exactly equal to each mark."""
+    """With ties in existence, and with r_A, existence or a ratio exactly equal to each mark."""
     yield attrs.evolve(case, max_existence=1e-12, association=None)
     for mark in marks:
-        yield attrs.evolve(case, max_existence=mark, association=None, rate=1e6)
-        marked = tuple(np.resize([mark, 0.0], count) if count else None for count in case.counts)
-        yield seeing(case, case.measurements, marked)
-
-
-def lookalikes(case: Case) -> Iterator[Case]:
-    """Scans that differ in one respect each, which a cache might take for the same scan."""
-    other = gathered(case, np.random.default_rng(case.seed))
-    yield attrs.evolve(case, measurements=other.measurements)
-    yield attrs.evolve(case, association=other.association)
-    yield attrs.evolve(case, measurements=other.measurements, scan=case.scan + 1)
-    wider = _each(case, lambda sensor, rows: np.tile(9 * sensor.noise, (len(rows), 1, 1)))
-    yield attrs.evolve(case, noise=wider)
-    yield attrs.evolve(case, sensors=[attrs.evolve(each, detection=0.5) for each in case.sensors])
-    yield attrs.evolve(case, sensors=[_moved(sensor, case) for sensor in case.sensors])
-    prior = msbirth.GaussianPrior(case.prior.mean, covariance=4 * case.prior.covariance)
-    yield attrs.evolve(case, prior=prior)
-    yield attrs.evolve(case, seed=case.seed + 1)
-
-
-def _moved(sensor: msbirth.Sensor, case: Case) -> msbirth.Sensor:
-    position = getattr(sensor.model, "position", None)
-    if position is None or not hasattr(sensor.model, "at"):
-        return sensor
-    return sensor.at(msbirth.Pose(position + np.sqrt(case.prior.covariance[0, 0])))
+        marked = [np.resize([mark, 0.0], count) for count in case.counts]
+        if mark < 1:
+            yield attrs.evolve(case, max_existence=mark, association=None, rate=1e6)
+            yield seeing(case, association=marked)
+        if case.ratios or case.scores:
+            yield seeing(case, ratios=[np.where(each, each, 1) for each in marked])
+        if case.offsets and mark < 100:
+            yield seeing(case, offsets=[each * (-1) ** look for look, each in enumerate(marked)])
 
 
 def between(first: Case, second: Case, share: float) -> Case:
-    """Measurements and r_A moved that share of the way from one case to the other."""
-
-    def mix(ours: Arrays, theirs: Arrays) -> Arrays:
-        pairs = zip(ours, theirs, strict=True)
-        return tuple(a if a is None or b is None else a + share * (b - a) for a, b in pairs)
-
-    zeros = _each(first, lambda _, rows: np.zeros(len(rows)))
-    measurements = mix(first.measurements, second.measurements)
-    return seeing(first, measurements, mix(first.association or zeros, second.association or zeros))
+    """Each measurement's values moved that share of the way from one case to the other."""
+    changes = {}
+    for name in PER_MEASUREMENT:
+        ours = column(first, name)
+        if name == "association":
+            ours = [0.0 if each is None else each for each in ours]
+        pairs = zip(ours, column(second, name), strict=True)
+        changes[name] = [None if a is None or b is None else a + share * (b - a) for a, b in pairs]
+    return seeing(first, **changes)
 
 
 def either_side(first: Case, second: Case, inside: Callable[[Case], object]) -> list[Case]:
     """Two scans just short of and just past a point, on the way, at which `inside` changes."""
     low, high, at_start = 0.0, 1.0, inside(first)
-    for _ in range(_HALVINGS):
+    # To locate the measurement of a camera or of a user's model takes ten times as long.
+    dear = (msbirth.Nonlinear, msbirth.CameraPoint, msbirth.CameraBox)
+    is_dear = any(isinstance(sensor.model, dear) for sensor in first.sensors)
+    for _ in range(_HALVINGS // 3 if is_dear else _HALVINGS):
         middle = (low + high) / 2
         same = inside(between(first, second, middle)) == at_start
         low, high = (middle, high) if same else (low, middle)
@@ -112,7 +130,8 @@ def untied(case: Case) -> Case:
     rng = np.random.default_rng(case.seed)
 
     def nudge(sensor: msbirth.Sensor, rows: Floats) -> Floats:
-        return rows + 1e-2 * np.sqrt(np.diagonal(sensor.noise)) * rng.standard_normal(rows.shape)
+        errors = np.sqrt(np.diagonal(sensor.noise)) * rng.standard_normal(rows.shape)
+        return possible(sensor, rows + 1e-2 * errors)
 
     other = attrs.evolve(
         case,
@@ -125,7 +144,7 @@ def untied(case: Case) -> Case:
 
 def shuffled(case: Case) -> tuple[Case, Callable[[Entries], Entries]]:
     """Sensors and measurements in another order, and the way back for a tuple of that scan."""
-    rng, sensors = np.random.default_rng(case.seed), len(case.sensors)
+    rng, sensors = np.random.default_rng(case.seed), len(case.counts)
     order = np.roll(np.arange(sensors)[::-1], rng.integers(2) if sensors > 2 else 0).tolist()
     rows = {sensor: np.roll(np.arange(case.counts[sensor]), 1).tolist() for sensor in order}
 
@@ -140,7 +159,7 @@ def suspects(case: Case, plugin: msbirth.Enhancement, count: int) -> list[Entrie
     """Of all pairs, the likeliest that the hooks forbid and the unlikeliest allowed."""
     scan = case.prepare()
     first, second = np.nonzero(scan.sensor_of[:, None] < scan.sensor_of)
-    pairs = np.zeros((len(first), len(case.sensors)), np.int64)
+    pairs = np.zeros((len(first), len(case.counts)), np.int64)
     for numbers in (first, second):
         sensors = scan.sensor_of[numbers]
         pairs[np.arange(len(pairs)), sensors] = numbers - scan.starts[sensors] + 1
@@ -149,18 +168,25 @@ def suspects(case: Case, plugin: msbirth.Enhancement, count: int) -> list[Entrie
     return as_tuples(np.concatenate([pairs[allowed][:count], pairs[~allowed][-count:]]))
 
 
+def scattered(case: Case, count: int) -> list[Entries]:
+    """The all-missed tuple and about `count` random ones, which favour the last of everything."""
+    rng, counts = np.random.default_rng(case.seed), np.array(case.counts)
+    drawn = rng.integers(1, np.maximum(counts, 1) + 1, (count, len(counts)))
+    # Two measurements whose numbers differ by 256 are one to a byte.
+    for entries in (counts, (counts - 1) % 256 + 1):
+        drawn = np.where(rng.random(drawn.shape) < 0.2, entries, drawn)
+    busy = int(np.count_nonzero(counts))
+    held = rng.choice([1, 2, 2, 2, 3, busy - 1, busy], (count, 1))
+    ranks = (rng.random(drawn.shape) + (counts == 0)).argsort(axis=1).argsort(axis=1)
+    return sorted({(0,) * len(counts), *as_tuples(drawn * ((ranks < held) & (counts > 0)))})
+
+
 def probes(case: Case, count: int) -> list[Entries]:
     """About `count` tuples of a scan too large to enumerate: likely ones, and random ones."""
     if case.size <= count:
         return case.tuples
-    rng, sensors = np.random.default_rng(case.seed), len(case.sensors)
-    drawn = rng.integers(1, np.maximum(case.counts, 1) + 1, (6 * count, sensors))
-    held = rng.choice([1, 2, 2, 2, 3, sensors - 1, sensors], (len(drawn), 1))
-    drawn *= (rng.random(drawn.shape).argsort(axis=1) < held) & (np.array(case.counts) > 0)
-    rest = drawn[count // 2 :]
-    rest = np.unique(rest[np.count_nonzero(rest, axis=1) > 1], axis=0)
-    log_psi = case.evaluator.log_psi(case.prepare(), rest)
-    found = case.run(sampler=msbirth.Gibbs(chains=4, sweeps=2)).tuples
-    likely = rest[np.argsort(-log_psi)[: count // 2]]
-    chosen = [as_array([(0,) * sensors], sensors), found, drawn[: count // 2], likely]
-    return sorted(set(as_tuples(np.concatenate(chosen))))
+    rest = as_array(scattered(case, 6 * count), len(case.counts))
+    rest = rest[np.count_nonzero(rest, axis=1) > 1]
+    likely = rest[np.argsort(-case.evaluator.log_psi(case.prepare(), rest))[: count // 2]]
+    found = case.run(sampler=msbirth.Gibbs(chains=4, sweeps=1)).tuples
+    return sorted({*scattered(case, count // 2), *as_tuples(found), *as_tuples(likely)})
