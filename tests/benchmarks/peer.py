@@ -30,7 +30,7 @@ def peer_call(module, birth, measurements):
 
 
 def compare(module, sensors, targets):
-    """Mean times of the peer, our Gibbs and our default; the shares that peer and default find."""
+    """By scan: the times of the peer, our Gibbs and our default; what peer and default find."""
     gibbs = msbirth.Gibbs(chains=SWEEPS // 5, sweeps=5)
     equal = cube(sensors, targets, preset="paper-baseline", evaluator="gaussian", sampler=gibbs)
     default, generator, rows = cube(sensors, targets), np.random.default_rng(0), []
@@ -45,21 +45,22 @@ def compare(module, sensors, targets):
         ours = [seconds(partial(birth, measurements), 25) for birth in (equal, default)]
         share = count_found(default(measurements).disjoint().means[:, ::2], states) / targets
         rows.append([theirs, *ours, their_share, share])
-    return np.mean(rows, axis=0)
+    return np.transpose(rows)
 
 
 def main(name="lrfscpp"):
     module = importlib.import_module(name) if importlib.util.find_spec(name) else None
     if module is None:
         print(f"{name} cannot be imported, so the peer is skipped")
-    print("sensors targets   peer ms  Gibbs ms  ratio  default ms  ratio  peer found  found")
+    print("sensors, targets, peer ms, then ms and ratio (least to most) of Gibbs and the default")
     for sensors in (3, 8, 32):
         for targets in (5, 50):
-            peer, gibbs, default, their_share, share = compare(module, sensors, targets)
-            print(
-                f"{sensors:7}{targets:8}{1e3 * peer:10.1f}{1e3 * gibbs:10.2f}{peer / gibbs:7.0f}"
-                f"{1e3 * default:12.2f}{peer / default:7.0f}{their_share:12.1%}{share:7.1%}"
-            )
+            peer, *ours, their_shares, shares = compare(module, sensors, targets)
+            line = f"{sensors:3}{targets:4}{1e3 * peer.mean():8.1f}"
+            for own, ratios in ((own, peer / own) for own in ours):
+                line += f"{1e3 * own.mean():8.2f}{np.median(ratios):5.0f}"
+                line += f" ({ratios.min():.0f} to {ratios.max():.0f})"
+            print(f"{line}  found: peer {their_shares.mean():.1%}, default {shares.mean():.1%}")
 
 
 if __name__ == "__main__":
