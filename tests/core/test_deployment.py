@@ -61,6 +61,9 @@ with event.install_recorder("numba:compiler_lock") as loaded:
     for birth in births:
         for seed in range(5):
             birth(new_scan(birth, np.random.default_rng(seed))[0]).disjoint().particles()
+        late = [0.1] * len(birth.sensors)
+        birth(new_scan(birth, np.random.default_rng(0))[0], offsets=late)
+    cube(4, 12, 0)([np.random.default_rng(seed).normal(0, 15, (12, 3)) for seed in range(4)])
 print(len(compiled.buffer), len(loaded.buffer))
 """
 

@@ -27,8 +27,29 @@ def numbers(value: ArrayLike, what: str = "values") -> Floats:
         if array.dtype.kind == "c":
             raise ValueError("they are complex")
         return array.astype(np.float64, copy=False)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{what} must be a rectangular array of real numbers: {error}") from None
+
+
+def rows_of_numbers(value: ArrayLike, what: str, least: int = 0, exactly: bool = False) -> Floats:
+    """A batch for a model's formula: an (n, width) array."""
+    array = numbers(value, what)
+    if array.ndim != 2 or array.shape[1] < least or (exactly and array.shape[1] > least):
+        width = least if exactly else f"{least} or more" if least else "entries"
+        raise InputError(f"{what} must have shape (n, {width}); got {array.shape}")
+    return array
+
+
+def rectangular(value: ArrayLike, what: str) -> NDArray[Any]:
+    try:
+        return np.asarray(value)
+    except ValueError:
+        raise InputError(f"{what} must have rows of equal length") from None
+
+
+def require_instance(value: object, kind: type, what: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{what} must be of class {kind.__name__}; got {type(value).__name__}")
 
 
 def frozen(value: ArrayLike) -> Floats:
@@ -75,6 +96,13 @@ def require_probabilities(array: Floats, what: str) -> None:
         value = array[wrong][0]
         cause = "NaN" if np.isnan(value) else f"{value:g}"
         raise InputError(f"{what} must be a probability in [0, 1]; got {cause}")
+
+
+def checked_log_weights(value: ArrayLike, size: int) -> Floats:
+    require_shape(log_weights := numbers(value, "log_weights"), (size,), "log_weights")
+    if not (log_weights < np.inf).all():
+        raise InputError("log_weights must not be NaN or +inf")
+    return log_weights
 
 
 def require_bounds(bounds: Floats, what: str) -> None:

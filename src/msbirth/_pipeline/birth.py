@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msbirth._base.checks import Floats, require_number
+from msbirth._base.checks import Floats, require_instance, require_number
 from msbirth._base.errors import InputError, PluginError, unknown
 from msbirth._base.limits import MAGNITUDE
 from msbirth._base.notes import named
@@ -18,7 +18,13 @@ from msbirth._pipeline.intake import Given, Measurements, PerSensor, Poses, take
 from msbirth._pipeline.presets import PRESETS
 from msbirth._pipeline.rarity import rarity
 from msbirth._pipeline.scene import Scene
-from msbirth._pipeline.warm_up import crossing_rings, needs_rare_kernels, one_target
+from msbirth._pipeline.warm_up import (
+    needs_rare_kernels,
+    one_target,
+    own_noise_and_times,
+    passive_rigs,
+    rehearse_parts,
+)
 from msbirth._plugins.dispatch import Hooks
 from msbirth._plugins.hooks import Enhancement
 from msbirth._plugins.registry import load_plugin
@@ -130,6 +136,7 @@ class AdaptiveBirth:
     @classmethod
     def from_scene(cls, scene: Scene, preset: str | None = None, **overrides: Any) -> Self:
         """From a loaded scene. Any argument of the class overrides the scene's, unless None."""
+        require_instance(scene, Scene, "scene")
         overrides = {"preset": preset, **overrides}
         given = {name: value for name, value in overrides.items() if value is not None}
         own = attrs.asdict(scene, recurse=False, filter=attrs.filters.exclude("frame"))
@@ -216,6 +223,7 @@ class AdaptiveBirth:
 
     def space(self, scan: Scan) -> TupleSpace:
         """The tuples of a prepared scan that the enhancements leave to the sampler."""
+        require_instance(scan, Scan, "scan")
         return stages.restrict(self._hooks, scan, Checked(self.evaluator)).space
 
     def warm_up(self, poses: Poses | None = None) -> None:
@@ -223,18 +231,16 @@ class AdaptiveBirth:
         self._run_once(poses)
         if needs_rare_kernels(self._setup):
             sampler = "seeded" if isinstance(self.sampler, Seeded) else "exhaustive"
-            rings = AdaptiveBirth(
-                *crossing_rings(), rate=1, sampler=sampler, existence="normalized"
-            )
-            AdaptiveBirth._run_once(rings, None)
+            for rig in passive_rigs():
+                birth = AdaptiveBirth(*rig, rate=1, sampler=sampler, existence="normalized")
+                AdaptiveBirth._run_once(birth, None)
 
     def _run_once(self, poses: Poses | None) -> None:
         measurements = one_target(self.prepare([None] * len(self.sensors), poses=poses))
         self(measurements, poses=poses).disjoint()
-        space = self.space(self.prepare(measurements, poses=poses))
-        space.admits(np.zeros((1, len(self.sensors)), np.int64))
-        if isinstance(self.sampler, Seeded):
-            attrs.evolve(self.sampler, enumerate_below=0).sample(space, self.evaluator)
+        scan = self.prepare(measurements, poses=poses)
+        rehearse_parts(self.space(scan), self.evaluator, self.sampler, self.existence)
+        self(measurements, poses=poses, **own_noise_and_times(scan))
 
 
 def _fastest_evaluator(setup: Setup) -> Evaluator:

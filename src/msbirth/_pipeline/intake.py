@@ -210,7 +210,7 @@ def _offsets(
         return None
     offsets = _one_each(sensors, given, starts, "offsets")
     if setup.has_clock_offsets:
-        offsets -= np.repeat([sensor.clock_offset for sensor in sensors], np.diff(starts))
+        offsets -= np.repeat([float(sensor.clock_offset) for sensor in sensors], np.diff(starts))
     if not offsets.any():
         return None
     if not np.abs(offsets).max() <= limits.MAGNITUDE:

@@ -17,6 +17,9 @@ from msbirth.models.scan import Scan
 PROBES = 32
 _TILES, _TILES_ON_A_LINE = 64, 32
 _FIRST_PULL = 3.0  # a tile starts out a third as long as the prior is wide
+_SLOW = (
+    0.1  # a tile need only lie near its curve, so a step that gains this share of χ² is its last
+)
 _MOST_HALVINGS = 8
 _STRAIGHT_ENOUGH = 2.0
 
@@ -33,7 +36,9 @@ def with_tiles(scan: Scan, tuples: Ints, modes: Peaks, bent: Ints) -> Peaks:
     subspace = subspace_of(scan)
     counts = np.where((tuples[bent] > 0) @ ~_sees_a_line(scan), _TILES, _TILES_ON_A_LINE)
     chosen, turns = np.nonzero(np.arange(_TILES) < counts[:, None])
-    tiles = descend(scan, tuples, bent[chosen], scattered(subspace, _TILES)[turns], _FIRST_PULL)
+    tiles = descend(
+        scan, tuples, bent[chosen], scattered(subspace, _TILES)[turns], _FIRST_PULL, _SLOW
+    )
     tiles = thinned(tiles, apart=0.1)
     pulls, pending = np.full(len(tiles.owners), _FIRST_PULL), np.arange(len(tiles.owners))
     spread, equation = subspace.spread[: subspace.positions], np.empty(len(subspace.guide))

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from msbirth._base.checks import Bools, Floats, Ints, frozen
+from msbirth._base.checks import Bools, Floats, Ints, frozen, require_instance
 from msbirth._tables.memo import once_each
 from msbirth._tables.rig import subspace_of, transitions_of
 from msbirth._tables.tables import LINEAR, SITED, tables_of
@@ -31,6 +31,7 @@ class Locations:
 
 def locate(scan: Scan) -> Locations:
     """Invert each measurement through its sensor, with no regard to the prior."""
+    require_instance(scan, Scan, "scan")
     return _locations(scan)
 
 

@@ -63,7 +63,7 @@ class _FromPeaks:
         tuples, count = checked_tuples(scan, tuples), getattr(self, "particles", None)
         return Densities(
             *subspace_of(scan).moments(*self._moments(scan, tuples)),
-            count and partial(_weighted_particles, scan, tuples.copy(), count),
+            count and partial(_weighted_particles, scan, tuples.copy(), int(count)),
         )
 
     def _moments(self, scan: Scan, tuples: Ints) -> tuple[Floats, Floats]:
@@ -133,10 +133,10 @@ class SMC(_FromPeaks):
 
     @property
     def _batch(self) -> int:
-        return min(_BATCH, _BATCH**2 // self.particles)
+        return min(_BATCH, _BATCH**2 // int(self.particles))
 
     def _draws(self, scan: Scan) -> Draws:
-        return random_draws(scan, self.particles)
+        return random_draws(scan, int(self.particles))
 
 
 @attrs.frozen
@@ -148,7 +148,7 @@ class Hybrid(_FromPeaks):
     _least_efficiency = 0.98
 
     def _draws(self, scan: Scan) -> Draws:
-        return random_draws(scan, self.particles)
+        return random_draws(scan, int(self.particles))
 
 
 @once_each

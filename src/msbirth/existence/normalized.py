@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from msbirth._base.checks import Floats, Ints
+from msbirth._base.checks import Floats, Ints, checked_log_weights
 from msbirth.existence.promises import Marginals
 from msbirth.models.scan import Scan
 
@@ -19,5 +19,8 @@ class Normalized:
     promise = Marginals("normalized")
 
     def existence(self, scan: Scan, tuples: Ints, log_weights: Floats, /) -> tuple[Floats, bool]:
+        log_weights = checked_log_weights(log_weights, len(tuples))
+        if not (log_weights > -np.inf).any():
+            return np.zeros(len(log_weights)), False
         weights = np.exp(log_weights - log_weights.max())
         return np.minimum(weights * (scan.rate / weights.sum()), 1.0), False

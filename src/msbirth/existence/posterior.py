@@ -12,8 +12,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from msbirth._base.checks import Floats, Ints, between, numbers, require_shape
-from msbirth._base.errors import InputError
+from msbirth._base.checks import Floats, Ints, between, checked_log_weights
 from msbirth._base.notes import BUDGET, SAMPLED, SEARCH, SUM, UNCONTESTED, Notes
 from msbirth.existence._clusters import arrange
 from msbirth.existence._draws import draw_existence
@@ -38,10 +37,8 @@ class Posterior:
     """The most partial hypotheses carried at once. A cluster that needs more is approximated."""
 
     def existence(self, scan: Scan, tuples: Ints, log_weights: Floats, /) -> tuple[Floats, bool]:
-        tuples, log_weights = checked_tuples(scan, tuples), numbers(log_weights, "log_weights")
-        require_shape(log_weights, (len(tuples),), "log_weights")
-        if not (log_weights < np.inf).all():
-            raise InputError("log_weights must not be NaN or +inf")
+        tuples = checked_tuples(scan, tuples)
+        log_weights = checked_log_weights(log_weights, len(tuples))
         existence, reasons = assess(self, scan, tuples, log_weights, Notes())
         return existence, reasons is not None
 

@@ -15,7 +15,8 @@ from typing import Self
 import numpy as np
 
 from msbirth._base import limits
-from msbirth._base.checks import Floats, Ints, require_number
+from msbirth._base.checks import Floats, Ints, require_instance, require_number
+from msbirth._base.limits import MAGNITUDE
 from msbirth._pipeline.scene import Scene
 from msbirth.files._grid import fit_grid
 from msbirth.files._inputs import Inputs, listed
@@ -48,6 +49,7 @@ def read_scans(
             scans if that is longer.
         drop_repeats: Leave out, with a warning, each row that is the same as another.
     """
+    require_instance(scene, Scene, "scene")
     return Recording(scene, detections, poses, pose_gap=pose_gap, drop_repeats=drop_repeats)
 
 
@@ -101,6 +103,7 @@ class Recording:
 
     def blank(self, number: int) -> RecordedScan:
         """A scan that `occupied` passes over: only fixed sensors that look in every scan did."""
+        require_number(number, 0, MAGNITUDE, "number", whole=True)
         return self._assembly().blank(self._checked.blank(number))
 
     def occupied(self) -> Iterator[RecordedScan]:

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 import tomli_w
 
+from msbirth._base.checks import require_instance
 from msbirth._base.errors import InputError, blaming
 from msbirth._pipeline.scene import Scene
 from msbirth._plugins.registry import installed_plugins
@@ -25,6 +26,7 @@ from msbirth.models.sensor import Sensor
 
 def save_scene(scene: Scene, path: FilePath) -> None:
     """Write a scene as TOML. One that holds a Python function cannot be written."""
+    require_instance(scene, Scene, "scene")
     motion = _model(scene.motion, MOTIONS)
     document = {
         "version": VERSION,

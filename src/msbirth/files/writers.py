@@ -11,7 +11,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msbirth._base.checks import Floats, Ints
+from msbirth._base.checks import Floats, Ints, require_instance
 from msbirth._base.errors import InputError
 from msbirth._base.state import position, position_entries
 from msbirth._pipeline.births import Births
@@ -40,6 +40,7 @@ def detections_writer(
     path: FilePath, scene: Scene
 ) -> Iterator[Callable[[float, Sequence[ArrayLike | None]], None]]:
     """`write(time, measurements)`, with one (m, d) array for each sensor."""
+    require_instance(scene, Scene, "scene")
     columns = measured_columns(scene.sensors)
 
     def write(time: float, measurements: Sequence[ArrayLike | None]) -> None:
@@ -64,10 +65,11 @@ def births_writer(
     With `lines`, a last column gives the line of each of its detections too. A `live` file grows
     scan by scan, where any other appears once it is complete.
     """
+    require_instance(scene, Scene, "scene")
     names = [sensor.name for sensor in scene.sensors]
     titles, order = _state_columns(scene)
     header = ["time", "existence", *titles, *(f"{title}_std" for title in titles)]
-    header += [*_site_titles(scene), *(f"j_{name}" for name in names), *["lines"] * lines]
+    header += [*_site_titles(scene), *(f"j_{name}" for name in names), *["lines"] * bool(lines)]
 
     def write(scan: RecordedScan, born: Births) -> None:
         spreads = np.sqrt(born.covariances[:, order, order])
@@ -88,6 +90,7 @@ def tracks_writer(
 
     A path that ends in `.geojson` gets GeoJSON. `live` is as for `births_writer`.
     """
+    require_instance(scene, Scene, "scene")
     header = ["time", "track", "existence", *_state_columns(scene)[0], *_site_titles(scene)]
     is_map = Path(path).suffix.lower() == ".geojson"
     if is_map and scene.frame is None:
@@ -108,6 +111,7 @@ def truth_writer(
     path: FilePath, scene: Scene
 ) -> Iterator[Callable[[float, Names, ArrayLike], None]]:
     """`write(time, names, states)`, with states as x, vx, y, vy (, z, vz)."""
+    require_instance(scene, Scene, "scene")
     header = ["time", "id", *_state_columns(scene)[0], *_site_titles(scene)]
     with _plain_writer(path, header) as write:
         yield lambda time, names, states: write(

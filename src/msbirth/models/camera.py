@@ -157,6 +157,7 @@ class CameraBox(Camera):
         return frozen(_EDGES @ self._shares @ _EDGES.T * (self.image_size[1] / 3) ** 2)
 
     def noise_of(self, boxes: Floats, /) -> Floats:
+        boxes = checks.rows_of_numbers(boxes, "boxes", 4, exactly=True)
         corners, extents = boxes[:, :2], boxes[:, 2:]
         if not (extents > 0).all():
             raise InputError("the width and height of a box must be above 0")

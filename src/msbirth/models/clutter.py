@@ -128,6 +128,8 @@ class ClutterMap:
     @cached_property
     def even(self) -> UniformClutter:
         if self._shape is not None:
+            if not attrs.has(type(self._shape)):
+                raise InputError(f"shape must be a camera's clutter; got {self._shape!r}")
             return attrs.evolve(self._shape, rate=self.rate)  # type: ignore[no-any-return]
         return UniformClutter(self.rate, self.bounds)
 
@@ -169,6 +171,9 @@ class ClutterMap:
 
     def parts(self, sensor: Viewer, measurements: Floats) -> Floats:
         """(m, 1 + patches) intensities: of the even part, then of each patch. κ is their sum."""
+        measurements = checks.rows_of_numbers(
+            measurements, "measurements", len(self.bounds), exactly=True
+        )
         means, covariances = self._seen(sensor)
         factors = np.linalg.cholesky(covariances)
         residuals = sensor.residuals(measurements, means[:, None])

@@ -23,7 +23,7 @@ from msbirth._base.errors import InputError
 from msbirth._base.limits import MAGNITUDE
 from msbirth.models._rows import BEARING, DISTANCE, ELEVATION, RATE, ROW, Rows
 from msbirth.models.measurement import Compiled
-from msbirth.models.pose import Pose, checked_horizon, copy_with
+from msbirth.models.pose import Pose, as_pose, checked_horizon, copy_with
 
 _VECTORS = ("position", "velocity", "reference", "reference_velocity")
 _QUANTITIES = {
@@ -86,6 +86,7 @@ class Sited(Compiled):
         return tuple(range(0, 2 * self._space, 1 if has_rate else 2))
 
     def at(self, pose: Pose) -> Self:
+        pose = as_pose(pose)
         changes: dict[str, object] = {"position": pose.position}
         if pose.velocity is not None:
             changes["velocity"] = pose.velocity

@@ -6,7 +6,15 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from msbirth._base.checks import Floats, covariance_from, frozen, frozen_or_none, require_finite
+from msbirth._base.checks import (
+    Floats,
+    covariance_from,
+    frozen,
+    frozen_or_none,
+    require_finite,
+    require_number,
+    rows_of_numbers,
+)
 from msbirth._base.errors import InputError
 from msbirth._base.state import AXIS_ENTRIES
 from msbirth.models._rows import Rows, measure_states
@@ -72,6 +80,7 @@ class Linear(GaussianNoise):
         return self.matrix
 
     def measure(self, states: Floats, /) -> Floats:
+        states = rows_of_numbers(states, "states")
         return states @ self.matrix_for(states.shape[1]).T
 
 
@@ -95,10 +104,13 @@ class Position(GaussianNoise):
         return AXIS_ENTRIES[: self.size]
 
     def matrix_for(self, dimension: int) -> Floats:
+        require_number(
+            dimension, self.observed[-1] + 1, 10_000, "the size of the state", whole=True
+        )
         return np.eye(dimension)[list(self.observed)]
 
     def measure(self, states: Floats, /) -> Floats:
-        return states[:, list(self.observed)]
+        return rows_of_numbers(states, "states", self.observed[-1] + 1)[:, list(self.observed)]
 
 
 @attrs.frozen(eq=False)
@@ -113,4 +125,4 @@ class Nonlinear(GaussianNoise):
     """The indices of the state that h reads. Naming them saves work on the rest."""
 
     def measure(self, states: Floats, /) -> Floats:
-        return self.function(states)
+        return self.function(rows_of_numbers(states, "states"))

@@ -9,6 +9,8 @@ from msbirth._base.checks import Floats
 from msbirth._base.errors import InputError, blaming
 from msbirth._base.limits import MAGNITUDE
 
+_LONGEST = 2 * MAGNITUDE  # from one time to another
+
 
 @attrs.frozen(kw_only=True)
 class ConstantVelocity:
@@ -27,6 +29,7 @@ class ConstantVelocity:
     """Makes an object's height the state's last entry, which wanders so far in a unit of time."""
 
     def transition(self, elapsed: float, /) -> tuple[Floats, Floats]:
+        checks.require_number(elapsed, -_LONGEST, _LONGEST, "elapsed")
         size = 2 * self.dimensions + (self.height_drift is not None)
         matrix, noise = np.eye(size), np.zeros((size, size))
         speed = self.acceleration_std * elapsed
@@ -65,6 +68,7 @@ class LinearMotion:
                 raise InputError("noise must be symmetric and positive semi-definite")
 
     def transition(self, elapsed: float, /) -> tuple[Floats, Floats]:
+        checks.require_number(elapsed, -_LONGEST, _LONGEST, "elapsed")
         periods = elapsed / self.period
         if periods >= 0 and periods == round(periods):
             still = np.eye(len(self.matrix)), np.zeros_like(self.noise)

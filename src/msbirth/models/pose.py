@@ -13,6 +13,7 @@ from msbirth._base.checks import (
     between,
     frozen,
     frozen_or_none,
+    numbers,
     require_finite,
     require_shape,
 )
@@ -22,6 +23,11 @@ from msbirth._base.limits import MAGNITUDE
 Model = TypeVar("Model")
 
 _angle = attrs.validators.optional(between(-MAGNITUDE))
+
+
+def _heading(value: float) -> float:
+    require_shape(angle := numbers(value, "heading"), (), "heading")
+    return float(angle)
 
 
 def checked_horizon(value: ArrayLike | None) -> Floats | None:
@@ -39,7 +45,7 @@ class Pose:
 
     position: Floats = attrs.field(converter=frozen)
     """x, y (, z)."""
-    heading: float = attrs.field(default=0.0, converter=float)
+    heading: float = attrs.field(default=0.0, converter=_heading)
     """Subtracted from the bearing, in the sensor's unit and sense of angle."""
     velocity: Floats | None = attrs.field(default=None, converter=frozen_or_none)
     """Matters to range rate and FDOA. None keeps the model's own."""

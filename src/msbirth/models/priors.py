@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from msbirth._base import checks
 from msbirth._base.checks import Floats
 from msbirth._base.errors import InputError, blaming
+from msbirth._base.limits import PARTICLE_NUMBERS
 from msbirth._base.state import position, position_entries
 
 
@@ -39,10 +40,12 @@ class GaussianPrior:
             self.__attrs_init__(centre, checks.covariance_from(*given, len(centre), "std"))
 
     def log_density(self, states: Floats, /) -> Floats:
+        states = checks.rows_of_numbers(states, "states", len(self.mean), exactly=True)
         return log_normal(states, self.mean, self.covariance)
 
     def sample(self, count: int, generator: np.random.Generator) -> Floats:
         """(count, state) draws."""
+        checks.require_number(count, 0, PARTICLE_NUMBERS, "count", whole=True)
         return generator.multivariate_normal(self.mean, self.covariance, count, method="cholesky")
 
 
@@ -86,6 +89,7 @@ class UniformPrior:
         return checks.frozen(np.diag([*variances, *self._height[1:] ** 2]))
 
     def log_density(self, states: Floats, /) -> Floats:
+        states = checks.rows_of_numbers(states, "states", len(self.mean), exactly=True)
         (low, high), positions = self.region.T, position(states)
         inside = ((low <= positions) & (positions <= high)).all(axis=1)
         rest = np.delete(np.arange(len(self.mean)), position_entries(len(self.mean)))
@@ -94,6 +98,7 @@ class UniformPrior:
 
     def sample(self, count: int, generator: np.random.Generator) -> Floats:
         """(count, state) draws."""
+        checks.require_number(count, 0, PARTICLE_NUMBERS, "count", whole=True)
         shape = (count, len(self.region))
         positions = generator.uniform(self.region[:, 0], self.region[:, 1], shape)
         velocities = generator.normal(0, self.velocity_std, shape)

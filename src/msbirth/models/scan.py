@@ -1,5 +1,6 @@
 """One scan: checked measurements, with the models that explain them."""
 
+import operator
 from collections.abc import Iterable, Sequence
 from typing import Self
 
@@ -7,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msbirth._base.checks import Floats, Ints
+from msbirth._base.checks import Floats, Ints, rectangular
 from msbirth._base.errors import InputError
 from msbirth._base.lazily import lazily
 from msbirth._base.limits import IMPOSSIBLE
@@ -99,7 +100,8 @@ class Scan:
 
     def numbers(self, entries: Iterable[int]) -> list[int]:
         """The numbers of the measurements in one tuple."""
-        return [int(start + j - 1) for start, j in zip(self.starts, entries, strict=False) if j]
+        pairs = zip(self.starts.tolist(), map(operator.index, entries), strict=False)
+        return [start + j - 1 for start, j in pairs if j]
 
     def log_unassociated(self, tuples: Ints) -> Floats:
         """(n,) values of log r_U(J), the sum of log(1 - r_A) over each tuple's measurements."""
@@ -115,7 +117,7 @@ class Scan:
 
     def only(self, sensors: Sequence[int]) -> Self:
         """This scan, had only the sensors with these indices looked."""
-        chosen = np.isin(np.arange(len(self.measurements)), sensors)
+        chosen = np.isin(np.arange(len(self.measurements)), rectangular(sensors, "sensors"))
         kept = chosen[self.sensor_of]
         pairs = list(zip(chosen, self.measurements, self.noise, strict=True))
         only = attrs.evolve(
@@ -147,7 +149,7 @@ def unassociated(scan: Scan) -> Scan:
 
 def checked_tuples(scan: Scan, tuples: ArrayLike) -> Ints:
     """`tuples` as kernels need them. Kernels do not check indices, so all must pass here."""
-    array, sensors = np.asarray(tuples), len(scan.measurements)
+    array, sensors = rectangular(tuples, "tuples"), len(scan.measurements)
     if array.ndim == 1 and not array.size:
         array = array.reshape(0, sensors)
     if array.shape[1:] != (sensors,):

@@ -84,6 +84,8 @@ class Scanner:
         checks.require_number(lateness, 0, math.inf, "lateness")
         checks.require_number(pose_gap or 0, 0, math.inf, "pose_gap")
         self._sensors, self._lateness = tuple(sensors), lateness
+        for sensor in self._sensors:
+            checks.require_instance(sensor, Sensor, "each of sensors")
         self._indices = {sensor.name: index for index, sensor in enumerate(self._sensors)}
         if len(self._indices) < len(self._sensors):
             raise InputError("two sensors have the same name")
@@ -174,6 +176,7 @@ class Scanner:
         Without a `period`, rows that share a time are a look, unless each has a time of its own
         and they show no target twice.
         """
+        checks.require_instance(sensor, Sensor, "sensor")
         with blaming(f"sensor {sensor.name!r}"):
             values, stamps = _checked(sensor, times, measurements)
         order = np.argsort(stamps, kind="stable")[: len(values)]

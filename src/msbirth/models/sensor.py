@@ -201,6 +201,7 @@ class Sensor:
         if self._rows is not None:
             predicted, jacobians = measure_states(self._rows, states)
             return self._biased(predicted), jacobians
+        states = checks.rows_of_numbers(states, "states")
         count, dimension = states.shape
         if (matrix := matrix_of(self, dimension)) is not None:
             return self._biased(states @ matrix.T), np.repeat(matrix[None], count, axis=0)
@@ -218,7 +219,13 @@ class Sensor:
 
     def residuals(self, measured: Floats, predicted: Floats) -> Floats:
         """`measured - predicted`, broadcast, with each angle wrapped to within half a turn."""
-        difference = measured - predicted
+        given = checks.numbers(measured, "measured"), checks.numbers(predicted, "predicted")
+        try:
+            difference = given[0] - given[1]
+        except ValueError as error:
+            raise InputError(f"measured and predicted do not match: {error}") from None
+        if difference.shape[-1:] != (self.size,):
+            raise InputError(f"a measurement has {self.size} entries; got shape {difference.shape}")
         for entry in np.flatnonzero(self.periods):
             period = self.periods[entry]
             difference[..., entry] -= period * np.rint(difference[..., entry] / period)
@@ -226,6 +233,7 @@ class Sensor:
 
     def detection_probability(self, states: Floats) -> Floats:
         """The (n,) values of p_D, falloff and coverage included."""
+        states = checks.rows_of_numbers(states, "states")
         if callable(self.detection):
             with blaming(f"sensor {self.name!r}"):
                 probability = checks.numbers(self.detection(states), "detection probability")

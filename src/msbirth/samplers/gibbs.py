@@ -70,7 +70,7 @@ class Gibbs:
         self, space: TupleSpace, evaluator: Evaluator, entries: ArrayLike, sensor: int
     ) -> Floats:
         """The probabilities that a chain at the tuple `entries` gives `sensor` 0, 1, ..., m."""
-        state = checked_tuples(space.scan, np.asarray(entries)[None])
+        state = checked_tuples(space.scan, [entries])
         require_number(sensor, 0, state.shape[1] - 1, "sensor", whole=True)
         if _is_closed_form(space, evaluator):
             options, cumulative = linear_conditional(space, state[0], sensor)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from msbirth._base.checks import Bools, Floats, Ints, checked_mask
+from msbirth._base.checks import Bools, Floats, Ints, checked_mask, rectangular
 from msbirth._base.errors import InputError
 from msbirth._base.lazily import lazily
 from msbirth._compile.by_reference import by_reference
@@ -30,7 +30,7 @@ def checked_pairs(gate: object, size: int) -> AllowedPairs:
     """A gate's answer for a scan of `size` measurements, as kernels may index with it."""
     if not isinstance(gate, AllowedPairs):
         raise InputError("gate_pairs must return msbirth.AllowedPairs or None")
-    pairs = np.asarray(gate.pairs)
+    pairs = rectangular(gate.pairs, "pairs")
     if not pairs.size:
         pairs = np.empty((0, 2), np.int64)
     if pairs.shape[1:] != (2,) or pairs.dtype.kind not in "iu":

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 import msbirth
+from msbirth._base.checks import require_instance
 from msbirth._pipeline.intake import Measurements, PerSensor
 from msbirth.testing._stand_ins import as_array, as_tuples
 
@@ -37,6 +38,7 @@ def removed_mass(
     The arguments after `birth` are those of a call. Every tuple is weighed, whatever the sampler,
     so a scan past the limit of `msbirth.Exhaustive` is refused, unless `birth` has a larger one.
     """
+    require_instance(birth, msbirth.AdaptiveBirth, "birth")
     sampler = birth.sampler if isinstance(birth.sampler, msbirth.Exhaustive) else "exhaustive"
 
     def run(*enhancements: msbirth.Enhancement, **changes: Any) -> msbirth.Births:

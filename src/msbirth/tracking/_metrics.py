@@ -76,7 +76,7 @@ def ospa2(
     """
     _require_settings(cutoff, order)
     require_number(window, 1, 1e9, "window", whole=True)
-    recent: deque[tuple[Positions, Positions, Floats]] = deque(maxlen=window)
+    recent: deque[tuple[Positions, Positions, Floats]] = deque(maxlen=int(window))
     values = []
     for estimates, targets in zip_longest(tracks, truth):
         if not isinstance(estimates, Mapping) or not isinstance(targets, Mapping):

@@ -24,7 +24,7 @@ from msbirth import (
     UniformPrior,
 )
 from msbirth._base.algebra import root
-from msbirth._base.checks import Floats, between, require_number
+from msbirth._base.checks import Floats, between, require_instance, require_number
 from msbirth._base.state import position
 from msbirth.tracking._clocks import Clock, Paths
 from msbirth.tracking._flaws import Flaws, devices
@@ -90,6 +90,8 @@ def simulate(
         if scenario not in SCENARIOS:
             raise InputError(f"unknown scenario {scenario!r}. Known: {', '.join(SCENARIOS)}")
         scenario = SCENARIOS[scenario]
+    require_instance(scenario, Scenario, "scenario")
+    require_instance(scenario.scene, Scene, "the scenario's scene")
     if scans is not None:
         scenario = attrs.evolve(scenario, scans=scans)
     require_number(seed, 0, np.inf, "seed", whole=True)

@@ -93,6 +93,8 @@ class Tracker:
         report: float = 0.7,
         prune: float = 1e-4,
     ) -> None:
+        if not hasattr(birth, "motion"):
+            raise InputError(f"birth must be an AdaptiveBirth; got {type(birth).__name__}")
         if birth.motion is None:
             raise InputError("tracking needs a motion: give AdaptiveBirth(motion=...)")
         require_number(report, 0, 1, "report")
