@@ -1,8 +1,11 @@
+import gc
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
+
+gc.set_threshold(100_000)  # compiling makes millions of lasting objects
 
 
 @pytest.fixture(scope="session")

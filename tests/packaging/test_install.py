@@ -1,7 +1,6 @@
 """Install outside the checkout as users do, into an environment with nothing else in it."""
 
 import csv
-import hashlib
 import os
 import shutil
 import subprocess
@@ -67,12 +66,6 @@ class Home:
         self.run("python", "-m", "pip", "install", "--no-compile", requirement)
         package = Path(self.run("python", "-c", "import msbirth; print(msbirth.__file__)").strip())
         assert (self.folder / "venv").resolve() in package.resolve().parents
-        # Numba keeps a kernel for as long as its source file's time stands. A time made from the
-        # content lets installs of the same source share one compilation.
-        sources = sorted(package.parent.rglob("*.py"))
-        stamp = int(hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:7], 16)
-        for source in sources:
-            os.utime(source, (stamp, stamp))
         return package.parent
 
 
