@@ -147,7 +147,7 @@ def serve():
         rig, count, _ = ROWS[name]
         birth, generator = rig(), np.random.default_rng(int(seed))
         measurements, truth = observe(birth, birth.prior.sample(count, generator), generator)
-        birth.warm_up()
+        birth([rows[:15] for rows in measurements])
         runs = [timed(birth, measurements) for _ in range(1 if count > 500 else 3)]
         tuples = runs[0][0].disjoint().tuples
         found = sum(owned(tuples, part).any(axis=0).sum() for part in np.array_split(truth, 10))
@@ -155,13 +155,15 @@ def serve():
         print(min(seconds for _, seconds in runs), found / count, memory, flush=True)
 
 
-def speed(other):
+def speed(other, chosen=""):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     with (
         subprocess.Popen([other, __file__, "serve"], **pipes) as theirs,
         subprocess.Popen([sys.executable, __file__, "serve"], **pipes) as ours,
     ):
         for name, (_, _, scans) in ROWS.items():
+            if chosen not in name:
+                continue
             rows = []
             for seed in range(SEED, SEED + scans):
                 for server in (theirs, ours):

@@ -97,7 +97,6 @@ def test_a_tangled_cluster_is_sampled_and_its_neighbour_stays_exact():
     right = exact(tuples, log_weights)
     assert approximated
     assert existence[-2:] == pytest.approx(right[-2:])
-    # At this width there are 72 draws.
     assert existence == pytest.approx(right, abs=0.15)
     assert np.abs(existence - right).mean() < 0.035
 

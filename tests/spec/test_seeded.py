@@ -162,6 +162,8 @@ def test_only_the_clump_is_sampled_and_it_holds_its_targets():
     assert births.report.reasons == ("sampled",)
     assert births.reasons == [() if apart else ("sampled",) for apart in is_apart]
     assert births.existence[is_apart].sum() == pytest.approx(1, abs=0.01)
+    assert births.existence[~is_apart].sum() == pytest.approx(10, abs=0.2)
+    assert len(births.disjoint()) == 11
     assert births.existence[~is_apart].max() < 0.2
     assert usage(births).max() <= 1 + 1e-9
 

@@ -16,9 +16,12 @@ from msbirth._compile.jit import inline, kernel, routine
 from msbirth._compile.random import below, new_stream, uniform
 from msbirth.existence._clusters import BITS_IN_WORD, Layers, members_of, users_of
 
-# The powers to which weights are raised in one cycle of sweeps. The last twelve are counted.
+# The powers to which weights are raised in one cycle of sweeps. The last ones are counted.
 _CYCLE = np.r_[np.linspace(0.4, 1, 7), np.ones(13)]
-_FIRST_COUNTED = 8
+_COUNTED = 12
+# In logs, for the root of the number of targets: a cycle that ends this much lighter than the best
+# has frozen in a poor packing, and is undone.
+_STUCK = 3.0
 _CYCLES = 2, 64
 _MOST_PAIRS = 2**14
 # In logs: a tuple that falls this far short of its measurements' prices is never drawn.
@@ -64,23 +67,28 @@ def draw_existence(
     held = chosen & layers.is_incumbent
     walk.owners[layers.members[held.repeat(sizes)]] = held.nonzero()[0].repeat(sizes[held])
     cycles = int(np.clip(work // (2 * len(members) * len(_CYCLE)), *_CYCLES))
-    counts = np.zeros(len(sizes))
-    for _ in range(cycles):
-        _run_cycle(layers, walk, counts)
-    draws = cycles * (len(_CYCLE) - _FIRST_COUNTED)
+    counts, draws, usual = np.zeros(len(sizes)), 0, -math.inf
+    for cycle in range(cycles):
+        before, own = walk.owners.copy(), np.zeros(len(sizes))
+        _run_cycle(layers, walk, _CYCLE if cycle else np.ones(len(_CYCLE)), own)
+        log_weight = float(own[chosen] @ layers.log_weights[chosen]) / _COUNTED
+        if log_weight < usual - _STUCK * math.sqrt(own.sum() / _COUNTED + 1):
+            walk.owners[:] = before
+        else:
+            counts, draws, usual = counts + own, draws + _COUNTED, max(usual, log_weight)
     return np.minimum(counts, draws - 0.5) / draws
 
 
 @kernel
-def _run_cycle(layers: Layers, walk: _Walk, counts: Floats) -> None:
-    for sweep in range(len(_CYCLE)):
+def _run_cycle(layers: Layers, walk: _Walk, powers: Floats, counts: Floats) -> None:
+    for sweep in range(len(powers)):
         for first in walk.numbers:
             users = users_of(layers, first)
             members = members_of(layers, users[below(walk.stream, len(users))])
             second = members[below(walk.stream, len(members))]
-            if not _redraw(layers, walk, first, second, _CYCLE[sweep]):
-                _redraw(layers, walk, first, first, _CYCLE[sweep])
-        if sweep >= _FIRST_COUNTED:
+            if not _redraw(layers, walk, first, second, powers[sweep]):
+                _redraw(layers, walk, first, first, powers[sweep])
+        if sweep >= len(powers) - _COUNTED:
             for number in walk.numbers:
                 row = walk.owners[number]
                 if row >= 0 and members_of(layers, row)[0] == number:

@@ -32,8 +32,6 @@ _EDGES_PER_WIDTH = 2_048
 _LAYER_WORDS = 2**23
 # In logs: a state that cannot come this close to the incumbent is of no account.
 _HOPELESS = 30.0
-# A cluster that has lost this share of its promise is given up.
-MOST_LOST = 0.02
 
 _STATE = np.dtype(
     [
@@ -49,7 +47,7 @@ _EDGE = np.dtype([("source", "i4"), ("target", "i4"), ("row", "i8"), ("share", "
 class Summed(NamedTuple):
     existence: Floats
     lost: Floats
-    """For each tuple, about the share of its cluster's weight that was cut."""
+    """For each tuple, a bound on the weight that its cluster lost, in units of what it kept."""
     most_lost: float
 
 
@@ -65,6 +63,7 @@ class _Graph(NamedTuple):
     table: Ints
     width: int
     depth: float  # in logs: a state this far below its layer's best is dropped
+    patience: float  # a cluster that has lost this much promise is given up
 
 
 class _Grown(NamedTuple):
@@ -74,11 +73,13 @@ class _Grown(NamedTuple):
 
 
 class _Kept(NamedTuple):
-    count: int
+    alive: int
     lost: float
 
 
-def sum_hypotheses(layers: Layers, shape: Shape, width: int, depth: float) -> Summed:
+def sum_hypotheses(
+    layers: Layers, shape: Shape, width: int, depth: float, patience: float
+) -> Summed:
     """States whose promise is below exp(-`depth`) times the best are cut even if there is room."""
     count, size = len(layers.log_weights), len(layers.prices)
     words, steps = shape.bits // BITS_IN_WORD + 1, count + shape.layers
@@ -95,6 +96,7 @@ def sum_hypotheses(layers: Layers, shape: Shape, width: int, depth: float) -> Su
         np.empty(4 << int(reached).bit_length(), np.int64),
         width,
         depth,
+        patience,
     )
     existence, lost = np.zeros(count), np.zeros(count)
     most_lost = _sum_clusters(layers, shape.clusters, graph, np.zeros(size), existence, lost)
@@ -135,7 +137,7 @@ def _add_lightest(layers: Layers, taken: Floats, existence: Floats) -> None:
 
 @inline
 def _sum_cluster(layers: Layers, first: int, last: int, graph: _Graph, existence: Floats) -> float:
-    """Returns the share that was lost."""
+    """Returns how much was lost."""
     floor = _least_promise(layers, first, last, graph)
     graph.states[0]["log_sum"] = graph.states[0]["spent"] = graph.states[0]["flow"] = 0.0
     for word in range(len(graph.staying)):
@@ -151,8 +153,8 @@ def _sum_cluster(layers: Layers, first: int, last: int, graph: _Graph, existence
         if layer + 1 < last:
             room = _room(layers, layer + 1, last, grown.edges, graph)
             kept = _select(states, grown, floor, room, graph)
-            alive, lost = kept.count, lost + kept.lost
-            if lost > MOST_LOST:
+            alive, lost = kept.alive, lost + kept.lost
+            if lost > graph.patience:
                 return lost
         states, edges = grown.states, grown.edges
     _flow_back(graph, states, edges, existence)

@@ -16,13 +16,16 @@ from msbirth._base.checks import Floats, Ints, between, checked_log_weights
 from msbirth._base.notes import BUDGET, SAMPLED, SEARCH, SUM, UNCONTESTED, Notes
 from msbirth.existence._clusters import arrange
 from msbirth.existence._draws import draw_existence
-from msbirth.existence._sum import MOST_LOST, sum_hypotheses
+from msbirth.existence._sum import sum_hypotheses
 from msbirth.existence.promises import Marginals
 from msbirth.models.scan import Scan, checked_tuples
 
 # The share of a cluster's weight that may be cut before its answer counts as approximate.
 _HARMLESS = 1e-4
-_LOOKS_PER_WIDTH = 2**11
+# What is cut is judged by a bound that is loose by hundreds of times. Measured against long runs,
+# a sum that has lost less than this for each unit of width is closer than the draws.
+_PATIENCE = 1 / 32
+_LOOKS_PER_WIDTH, _FEWEST_LOOKS = 2**11, 2**16
 _LEAST_WIDTH = 8
 
 
@@ -78,13 +81,14 @@ def _summed(scan: Scan, tuples: Ints, log_weights: Floats, width: int, notes: No
     """Where the tuples below a floor of existence are missing, the sum is no finer than that."""
     layers, shape = arrange(scan, tuples, log_weights)
     floor = min(notes.floor, _HARMLESS)
-    summed = sum_hypotheses(layers, shape, width, 5 - math.log(floor) if floor else math.inf)
+    depth, patience = 5 - math.log(floor) if floor else math.inf, _PATIENCE * width
+    summed = sum_hypotheses(layers, shape, width, depth, patience)
     harmless, existence = max(_HARMLESS, 30 * floor), summed.existence
     if not summed.most_lost > harmless:
         return Assessed(existence, None)
     reasons = np.where(summed.lost > harmless, SUM, 0)
-    if summed.most_lost > MOST_LOST:
-        is_tangled, looks = summed.lost > MOST_LOST, width * _LOOKS_PER_WIDTH
+    if summed.most_lost > patience:
+        is_tangled, looks = summed.lost > patience, max(width * _LOOKS_PER_WIDTH, _FEWEST_LOOKS)
         looks = looks if notes.budget is None else min(looks, notes.budget)
         drawn = draw_existence(layers, is_tangled, looks, scan.generator("posterior"))
         existence[is_tangled], reasons[is_tangled] = drawn[is_tangled], SAMPLED

@@ -17,7 +17,7 @@ from msbirth.evaluators.gaussian import Gaussian
 from msbirth.evaluators.nonlinear import SMC, Hybrid, Laplace
 from msbirth.evaluators.protocol import Evaluator
 from msbirth.samplers._search.chain import leaders
-from msbirth.samplers._search.searching import Found
+from msbirth.samplers._search.crowds import Found
 from msbirth.samplers.space import TupleSpace, distinct_tuples
 
 # In logs: no estimate of the models' own ψ̄ is this far off.

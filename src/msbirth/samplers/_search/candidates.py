@@ -19,8 +19,8 @@ POOL_ENTRIES = 2**23
 _BATCH_ENTRIES = 2**15
 # The seeds of the first round, which also get every start, and of each later round.
 _FEW, _ROUND = 256, 2_048
-# The seeds of groups that are not needed are grown while there are so many for each measurement.
-_SPARE_SEEDS = 4
+# The seeds for groups that are not needed: so many, and one more for each measurement.
+_SPARE_SEEDS = 192
 _STARTS = 8, 3, 1
 _STEPS_OF_DESCENT = 16
 
@@ -55,7 +55,7 @@ class Candidates:
         if not len(members):
             return True
         free = kept = self.search.restriction.kept
-        spare, most = _FEW + _SPARE_SEEDS * len(self.search.tree.numbers), _FEW
+        spare, most = _SPARE_SEEDS + len(self.search.tree.numbers), _FEW
         while len(members):
             combinations = seeds.Combinations(self.scan, members, free)
             ends = combinations.ends

@@ -14,18 +14,19 @@ from msbirth._compile.jit import inline, kernel, routine
 from msbirth._compile.random import below
 from msbirth.evaluators._fit import copy_fit, solve
 from msbirth.samplers._search.growth import NOBODY
-from msbirth.samplers._search.moves import CALM, ELSEWHERE, Chain, place, redraw, regroup
+from msbirth.samplers._search.moves import CALM, ELSEWHERE, Chain, place, redraw
 from msbirth.samplers._search.pool import COUNT, Pool, new_pool, record, row_of
+from msbirth.samplers._search.regrouping import regroup
 from msbirth.samplers._search.surrogate import Search, follow, is_spent, weigh
 
 # Sweeps of all chains together: as many as visit so many entries, within these bounds.
-_VISITS, _SWEEPS = 200_000, (24, 1_024)
+_VISITS, _SWEEPS = 120_000, (24, 512)
 _ROUND = 8
 # Sampling ends early once a target has this many tuples, for then each has little existence.
 _TUPLES_EACH, _ENTRIES_EACH = 40, 1_024
 _CALM_TURNS, _REMEMBERED = 16, 7
 # The powers of the posterior in the sweeps that end a chain at a heavy hypothesis.
-_QUENCH = np.array([2.0, 4, 16, 16, 16])
+_QUENCH = np.array([3.0, 16, 16])
 _POOL_ENTRIES = 2**23
 
 
@@ -84,9 +85,9 @@ def sample_crowd(
     ]
     room = min(enough + len(chains) * (_ROUND + 1) * len(chains[0].sizes), _POOL_ENTRIES // sensors)
     seen, counts = new_pool(room, sensors, len(search.estimate)), np.zeros(room)
-    steady, draws = np.ones(_ROUND), 0
+    steady, draws, burn_in = np.ones(_ROUND), 0, min(sweeps // 6, 24 if len(chains) == 1 else 12)
     for chain, rows in zip(chains, beginnings, strict=True):
-        _run(search, pool, chain, listed, rows, steady, seen, counts[:0])
+        _run(search, pool, chain, listed, rows, np.ones(burn_in), seen, counts[:0])
     for _ in range(rounds):
         for chain in chains:
             draws += _run(search, pool, chain, listed, listed[:0], steady, seen, counts)
@@ -160,7 +161,7 @@ def _sweep(search: Search, pool: Pool, chain: Chain, listed: Ints, power: float)
             chain.moods[target, sensor] != CALM or not below(chain.stream, _CALM_TURNS)
         ):
             redraw(search, chain, target, sensor, power)
-    for _ in range(min(len(listed), 2 * places, places // 4 + 256)):
+    for _ in range(min(4 * len(listed), 3 * places, places // 4 + 192)):
         regroup(search, pool, chain, listed[below(chain.stream, len(listed))], power)
 
 

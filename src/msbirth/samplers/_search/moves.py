@@ -1,7 +1,7 @@
-"""The steps of a Markov chain over hypotheses, each of which keeps their posterior as it is.
+"""The state of a Markov chain over hypotheses, and its usual step.
 
-`redraw` changes one target's entry, which it may swap with another target or take from it.
-`regroup` is a birth, a death, a split or a merge. Both weigh by the surrogate.
+`redraw` changes one target's entry, which it may swap with another target or take from it. That
+keeps the posterior as it is, by the surrogate's weights.
 """
 
 import math
@@ -11,11 +11,10 @@ from msbirth._base.checks import Floats, Ints
 from msbirth._compile.by_reference import by_reference
 from msbirth._compile.jit import inline, routine
 from msbirth._compile.random import below, uniform
-from msbirth.evaluators._fit import copy_fit, copy_vector, solve
+from msbirth.evaluators._fit import copy_fit, copy_vector
 from msbirth.samplers._search.growth import NOBODY
-from msbirth.samplers._search.hypothesis import assign, is_free
-from msbirth.samplers._search.pool import Pool, detections
-from msbirth.samplers._search.rivals import may_split
+from msbirth.samplers._search.hypothesis import assign
+from msbirth.samplers._search.pool import detections
 from msbirth.samplers._search.surrogate import (
     Search,
     add_measurement,
@@ -34,9 +33,9 @@ ELSEWHERE = (
 )  # the owner of a measurement whose tuples are listed, and which the chain leaves alone
 UNSEEN, CALM, RESTLESS = range(3)
 # In logs: an option or a split that falls this far is never proposed.
-_HOPELESS = 7.0
+HOPELESS = 7.0
 # An entry that leaves this much probability to others is redrawn in every sweep.
-_UNSETTLED = 0.02
+_UNSETTLED = 0.03
 # In logs: a target that a theft leaves this light is gone, whether or not its tuple is listed.
 _WITHERED = -10.0
 _MOST_WEIGHED = 12
@@ -86,6 +85,12 @@ def place(
 
 
 @routine
+def vacate(search: Search, chain: Chain, target: int) -> None:
+    assign(search.tables.starts, chain.entries[target], chain.owners, NOBODY)
+    chain.sizes[target] = 0
+
+
+@routine
 def redraw(search: Search, chain: Chain, target: int, sensor: int, power: float) -> None:
     """A Metropolis step for the posterior raised to `power`."""
     before, held = search.tables.starts[sensor] - 1, chain.entries[target, sensor]
@@ -115,8 +120,7 @@ def redraw(search: Search, chain: Chain, target: int, sensor: int, power: float)
     if rival != NOBODY and not held:
         left = chain.entries[rival]
         if weigh(search, chain.slots[rival], left, chain.points[rival]) < _WITHERED:
-            assign(search.tables.starts, left, chain.owners, NOBODY)
-            chain.sizes[rival] = 0
+            vacate(search, chain, rival)
 
 
 @routine
@@ -158,7 +162,7 @@ def _recall(search: Search, chain: Chain, target: int, sensor: int, own: float) 
         copy_vector(known[1:], search.options[: known[0]])
         return int(known[0])
     point, slot = chain.points[target], chain.slots[target]
-    found = find_near(search, slot, point, sensor, own - _HOPELESS, chain.owners[:0]).found
+    found = find_near(search, slot, point, sensor, own - HOPELESS, chain.owners[:0]).found
     known[0] = found if found < len(known) else _UNKNOWN
     copy_vector(search.options, known[1 : 1 + max(known[0], 0)])
     for option in range(_MOST_WEIGHED if found > _MOST_WEIGHED else 0):
@@ -214,124 +218,3 @@ def _set_entry(
         number, fit = search.tables.starts[sensor] + entry - 1, chain.fits[target]
         chain.owners[number] = target
         add_measurement(search, chain.slots[target], number, chain.points[target], fit, 1.0)
-
-
-@routine
-def regroup(search: Search, pool: Pool, chain: Chain, row: int, power: float) -> None:
-    """Offer a listed tuple's birth or death. Then split or merge at two of its measurements."""
-    starts, entries = search.tables.starts, pool.tuples[row]
-    first, second = _any_detection(chain, entries), _any_detection(chain, entries)
-    one = chain.owners[starts[first] + entries[first] - 1]
-    other = chain.owners[starts[second] + entries[second] - 1]
-    if uniform(chain.stream) < 0.5:
-        _toggle(search, pool, chain, row, one, power * pool.log_weights[row])
-    elif first != second and one >= 0 and other >= 0:
-        if one == other:
-            _split(search, chain, one, first, second, power)
-        else:
-            _merge(search, chain, one, other, first, second, power)
-
-
-@routine
-def _any_detection(chain: Chain, entries: Ints) -> int:
-    left = below(chain.stream, detections(entries))
-    for sensor in range(len(entries)):
-        left -= entries[sensor] > 0
-        if left < 0:
-            return sensor
-    return 0
-
-
-@routine
-def _vacancy(chain: Chain) -> int:
-    for target in range(len(chain.sizes)):
-        if not chain.sizes[target]:
-            return target
-    return NOBODY
-
-
-@inline
-def _toggle(search: Search, pool: Pool, chain: Chain, row: int, owner: int, odds: float) -> None:
-    starts, entries = search.tables.starts, pool.tuples[row]
-    if owner == NOBODY:
-        if is_free(starts, entries, chain.owners) and math.log(uniform(chain.stream)) < odds:
-            target = _vacancy(chain)
-            if target != NOBODY:
-                place(search, chain, target, entries, pool.points[row], pool.slots[row])
-        return
-    is_same = owner != ELSEWHERE
-    for sensor in range(len(entries)):
-        is_same = is_same and chain.entries[owner, sensor] == entries[sensor]
-    if is_same and math.log(uniform(chain.stream)) < -odds:
-        assign(starts, entries, chain.owners, NOBODY)
-        chain.sizes[owner] = 0
-
-
-@inline
-def _split(
-    search: Search, chain: Chain, target: int, first: int, second: int, power: float
-) -> None:
-    point, slot = chain.points[target], chain.slots[target]
-    copy_fit(chain.fits[target], search.scratch.fit)
-    solve(search.scratch.fit, search.tables.origin, search.estimate)
-    if not may_split(search, slot, -_HOPELESS):
-        return
-    copy_vector(chain.entries[target], chain.spare[0])
-    log_odds = _log_odds_of_parts(search, chain, target, first, second, power, True)
-    if math.log(uniform(chain.stream)) < log_odds:
-        vacant = _vacancy(chain)
-        if vacant != NOBODY:
-            place(search, chain, vacant, chain.spare[2], point, slot)
-            place(search, chain, target, chain.spare[1], point, slot)
-
-
-@inline
-def _merge(
-    search: Search, chain: Chain, one: int, other: int, first: int, second: int, power: float
-) -> None:
-    for sensor in range(chain.entries.shape[1]):
-        mine, theirs = chain.entries[one, sensor], chain.entries[other, sensor]
-        if mine and theirs:
-            return
-        chain.spare[0, sensor], chain.spare[1, sensor] = mine + theirs, mine
-        chain.spare[2, sensor] = theirs
-    stays, goes = (one, other) if chain.sizes[one] >= chain.sizes[other] else (other, one)
-    log_odds = _log_odds_of_parts(search, chain, stays, first, second, power, False)
-    if math.log(uniform(chain.stream)) < -log_odds:
-        chain.sizes[goes] = 0
-        place(search, chain, stays, chain.spare[0], chain.points[stays], chain.slots[stays])
-
-
-@routine
-def _log_odds_of_parts(
-    search: Search, chain: Chain, target: int, first: int, second: int, power: float, draws: bool
-) -> float:
-    """The weight of two parts against their whole, over the chance that a split proposes them.
-
-    Each part starts from one of two sensors' entries. Each other entry goes to one or the other by
-    its gains, which it `draws` or else reads from the parts.
-    """
-    whole, point, slot = chain.spare[0], chain.points[target], chain.slots[target]
-    starts, log_chance = search.tables.starts, 0.0
-    for side, sensor in ((0, first), (1, second)):
-        copy_fit(search.tables.guide, chain.spare_fits[side])
-        number = starts[sensor] + whole[sensor] - 1
-        add_measurement(search, slot, number, point, chain.spare_fits[side], 1.0)
-    for sensor in range(len(whole)):
-        number, side = starts[sensor] + whole[sensor] - 1, int(sensor == second)
-        if whole[sensor] and sensor != first and sensor != second:
-            lead = 0.0
-            for each in range(2):
-                copy_fit(chain.spare_fits[each], search.scratch.fit)
-                lead = gain_of(search, slot, number, point, False) - lead
-            chance = 1 / (1 + math.exp(-lead))
-            side = int(uniform(chain.stream) < chance if draws else chain.spare[2, sensor] > 0)
-            log_chance += math.log(chance if side else 1 - chance)
-            add_measurement(search, slot, number, point, chain.spare_fits[side], 1.0)
-        chain.spare[1 + side, sensor], chain.spare[2 - side, sensor] = whole[sensor], 0
-    change = -weigh(search, slot, whole, point)
-    for part in range(1, 3):
-        change += weigh(search, slot, chain.spare[part], point)
-        if not is_founded(search.restriction, chain.spare[part]):
-            return -math.inf
-    return power * change - log_chance

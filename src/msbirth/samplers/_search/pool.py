@@ -50,7 +50,7 @@ def record(pool: Pool, entries: Ints, log_weight: float, point: Floats, slot: in
     if pool.counters[COUNT] == len(pool.tuples):
         pool.counters[WAS_CUT] = 1
         return -1
-    row = pool.counters[COUNT]
+    row = int(pool.counters[COUNT])
     pool.table[place] = pool.counters[COUNT] = row + 1
     copy_vector(entries, pool.tuples[row])
     copy_vector(point, pool.points[row])

@@ -43,7 +43,7 @@ _KEPT, _SPREADS = -7.0, -4.5
 # In logs: a share too small to balance, and one too large to take the exponential of.
 _UNTRADED, _OVERFLOWING = -13.0, 200.0
 _SWEEPS = 30
-_HYPOTHESES = 8
+_HYPOTHESES, _UNANIMOUS = 8, 3
 _SHARPENINGS, _COOLING, _NOISE = 20, 1.03, 0.5
 # Balancing one entry of a tuple takes this much of a step.
 _STEP_OF_ENTRY = 0.02
@@ -71,6 +71,8 @@ def heavy_hypotheses(candidates: Candidates) -> Priced:
     ):
         rows = _sharpened(search, market, generator)
         hypotheses.append(candidates.packed_in_order(rows, mends=True))
+        if len(hypotheses) == _UNANIMOUS and (np.array(hypotheses) == hypotheses[0]).all():
+            break
     weights = candidates.pool.log_weights
     hypotheses.sort(key=lambda owners: -weights[np.unique(owners[owners >= 0])].sum())
     return Priced(hypotheses, market.rows, market.log_shares)

@@ -35,8 +35,8 @@ from msbirth.samplers._search.surrogate import (
 
 # The most tuples that one measurement may be part of: as many as have so many entries, or else.
 _ENTRIES_EACH, _FEWEST_USES = 2_048, 32
-# The effort after which contests are left to the chain: a fixed part, and one a measurement.
-_EFFORT = 6_000, 0.05
+# After so many contests, and one more a measurement up to twice that, they are left to the chain.
+_EFFORT = 6_000
 # In logs: how much more room two parts of a target may have than the whole, and if one is a ray.
 _ROOM_OF_PARTS, _ROOM_OF_RAY = 4.0, 6.0
 # Of the bar: a neighbour that falls further is not worth another target's measurement.
@@ -64,7 +64,7 @@ def list_rivals(
         if row != NOBODY and not listing.judged_at[row]:
             keep(search, pool, listing, row, 0.0, True)
     done, adopted, targets = 0, -1, listing.counters[QUEUED]
-    listing.counters[EFFORT] = int(_EFFORT[0] + _EFFORT[1] * len(listing.owners))
+    listing.counters[EFFORT] = _EFFORT + min(len(listing.owners), _EFFORT)
     # The targets come first, so that candidates meet a hypothesis that has been improved.
     for turn in range(4):
         # Until then, some that look like ghosts are the true tuples of targets.

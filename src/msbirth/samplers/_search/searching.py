@@ -1,7 +1,5 @@
 """`search_scan` runs the steps of the search, within a bound on work."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from msbirth._base.checks import Bools, Floats, Ints
@@ -9,6 +7,7 @@ from msbirth._base.notes import BUDGET, HEAVIEST, SAMPLED, SEARCH, Notes
 from msbirth._compile.random import new_stream
 from msbirth.samplers._search.candidates import Candidates
 from msbirth.samplers._search.chain import leaders, sample_crowd
+from msbirth.samplers._search.crowds import Found, Rivals, with_samples
 from msbirth.samplers._search.growth import NOBODY
 from msbirth.samplers._search.margins import new_listing
 from msbirth.samplers._search.pool import COUNT, WAS_CUT
@@ -29,26 +28,6 @@ _GHOSTS_EACH, _MOST_GHOSTS = 1.5, 24
 _MOST_SHARES = 1_500
 # In logs: a tuple with such a share is weighed even if no one step leads to it.
 _LEAST_SHARE = -4.5
-# In logs: a cluster with no tuple this likely stays listed, for a chain would never visit it.
-_FAINT = -3.0
-
-
-class Found(NamedTuple):
-    tuples: Ints
-    """A good hypothesis comes first."""
-    notes: Notes
-
-
-class _Rivals(NamedTuple):
-    """The tuples that are worth weighing."""
-
-    rows: Ints
-    """Of the pool: a hypothesis, and then the others by falling margin."""
-    margins: Floats
-    is_open: Bools
-    """(M,) the measurements that have more such tuples than these."""
-    hypotheses: list[Ints]
-    """As owners."""
 
 
 def search_scan(space: TupleSpace, floor: float, budget: int | None) -> Found:
@@ -77,7 +56,7 @@ def search_scan(space: TupleSpace, floor: float, budget: int | None) -> Found:
     notes = Notes(floor, budget and budget // 8, cut)
     found = Found(candidates.pool.tuples[rivals.rows], notes)
     if rivals.is_open.any():
-        found = _with_samples(candidates, rivals, found, bound)
+        found = with_samples(candidates, rivals, found, bound)
     most = max(int((1 - _SAMPLING) * steps) // (_STEPS_OF_ENTRY * len(search.reaches)), 1)
     return found if len(found.tuples) <= most else _first(found, most, bound)
 
@@ -98,7 +77,7 @@ def rehearse_crowds(space: TupleSpace) -> None:
     sample_crowd(candidates.search, candidates.pool, nothing, [nothing], is_barred, stream)
 
 
-def _listed(candidates: Candidates, owners: Ints, rows: Ints, most_ghosts: int) -> _Rivals | None:
+def _listed(candidates: Candidates, owners: Ints, rows: Ints, most_ghosts: int) -> Rivals | None:
     """None if the candidates `rows` have too many ghosts for one hypothesis to be trusted."""
     search, pool = candidates.search, candidates.pool
     listing = new_listing(search, pool, owners)
@@ -111,12 +90,12 @@ def _listed(candidates: Candidates, owners: Ints, rows: Ints, most_ghosts: int) 
 
 def _ranked(
     rows: Ints, margins: Floats, least: float, is_open: Bools, hypotheses: list[Ints]
-) -> _Rivals:
+) -> Rivals:
     order = (-margins).argsort(kind="stable")[: np.count_nonzero(margins > least)]
-    return _Rivals(rows[order], margins[order], is_open, hypotheses)
+    return Rivals(rows[order], margins[order], is_open, hypotheses)
 
 
-def _among_ghosts(candidates: Candidates, priced: Priced) -> _Rivals:
+def _among_ghosts(candidates: Candidates, priced: Priced) -> Rivals:
     """The rivals of all the hypotheses, if they are few. Otherwise every target is open."""
     margins = np.full(len(candidates.pool.tuples), -np.inf)
     margins[priced.rows] = np.where(priced.log_shares > _LEAST_SHARE, priced.log_shares, -np.inf)
@@ -135,38 +114,6 @@ def _among_ghosts(candidates: Candidates, priced: Priced) -> _Rivals:
         is_open = (np.array(priced.hypotheses) != NOBODY).any(axis=0)
     rows = np.isfinite(margins).nonzero()[0]
     return _ranked(rows, margins[rows], candidates.search.log_floor, is_open, priced.hypotheses)
-
-
-def _with_samples(candidates: Candidates, rivals: _Rivals, listed: Found, bound: int) -> Found:
-    """The listed tuples, but for those of open clusters, which are sampled."""
-    search, scan, (tuples, notes) = candidates.search, candidates.scan, listed
-    clusters = leaders(search.tables.starts, tuples)
-    likely = _holders(scan.starts, tuples[rivals.margins > _FAINT], scan.size)
-    is_cut = np.bincount(clusters, rivals.is_open)[clusters] > 0
-    is_crowd = is_cut & (np.bincount(clusters, likely)[clusters] > 0)
-    sensors = (tuples > 0).argmax(axis=1)
-    firsts = scan.starts[sensors] + tuples[np.arange(len(tuples)), sensors] - 1
-    is_drawn, reasons = is_crowd[firsts], np.where(is_cut[firsts], bound, 0) | notes.cut
-    sampled = None
-    if is_drawn.any() and search.steps[SPENT] < search.steps[LIMIT]:
-        beginnings = [np.unique(each[is_crowd & (each != NOBODY)]) for each in rivals.hypotheses]
-        is_barred = _holders(scan.starts, tuples[~is_drawn], scan.size) > 0
-        stream, offered = new_stream(scan.generator("seeded")), rivals.rows[is_drawn]
-        sampled = sample_crowd(search, candidates.pool, offered, beginnings, is_barred, stream)
-    if sampled is None or sampled.was_cut:
-        return Found(tuples, notes._replace(cut=notes.cut | bound, reasons=reasons))
-    marks = np.full(len(sampled.tuples), SAMPLED | notes.cut)
-    marks[: sampled.heaviest] |= HEAVIEST
-    reasons = np.concatenate([reasons[~is_drawn], marks])
-    drawn = np.zeros((len(reasons), 2))
-    drawn[len(reasons) - len(marks) :] = np.column_stack([sampled.shares, sampled.log_weights])
-    tuples = np.concatenate([tuples[~is_drawn], sampled.tuples])
-    return Found(tuples, notes._replace(reasons=reasons, drawn=drawn))
-
-
-def _holders(starts: Ints, tuples: Ints, size: int) -> Ints:
-    """How many of the tuples hold each measurement."""
-    return np.bincount((tuples + (starts[:-1] - 1))[tuples > 0], minlength=size)
 
 
 def _first(found: Found, count: int, bound: int) -> Found:

@@ -51,7 +51,7 @@ def lone_seeds(space: TupleSpace, log_floor: float) -> Ints:
     misses = _sure_log_misses(scan)
     heaviest = math.log(scan.rate) + misses.sum() - misses + tables.sensors["log_peak"]
     is_seed = (np.array(rig.reaches) >= tables.positions) | (heaviest > log_floor)
-    return (restriction.kept & is_seed[scan.sensor_of]).nonzero()[0]
+    return np.flatnonzero(restriction.kept & is_seed[scan.sensor_of])
 
 
 def singles(scan: Scan, numbers: Ints) -> Ints:

@@ -292,7 +292,7 @@ def leave_out(
         solve(fit, tables.origin, search.estimate)
     else:
         refit(search, slot, entries, point, sensor)
-    return gain + log_mass(whole, fit) + 0.5 * fit[corner, corner]
+    return gain + log_mass(whole, fit) + 0.5 * float(fit[corner, corner])
 
 
 @routine
