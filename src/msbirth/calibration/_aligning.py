@@ -17,17 +17,18 @@ from msbirth.calibration._noise import widened
 from msbirth.calibration._offsets import fit_offsets
 
 _AGREES = 0.7  # the share of expected detections that it finds of the others' targets
+_BEYOND_CHANCE = 10.0  # in log-likelihood: wide noise finds a track or two in any clutter
 _WIDTHS = 3.0, 9.0
 
 
-def suspects(evidence: Evidence) -> list[str]:
+def suspects(evidence: Evidence, below: float = _AGREES) -> list[str]:
     """The sensors that detect things, but not what the others see. The worst comes first."""
     shares = {}
     for witness in evidence.witnesses:
         share = witness.agreement
         if math.isnan(share):
             share = float(len(witness.hits.rows) > 0)
-        if share < _AGREES and len(witness.returns.values):
+        if share < below and len(witness.returns.values):
             shares[witness.returns.sensor.name] = share
     return sorted(shares, key=shares.__getitem__)
 
@@ -56,11 +57,13 @@ def aligned(evidence: Evidence, again: Callable[[Scene], Evidence]) -> Evidence:
         evidence = again(scene)
     for width in _WIDTHS:
         wide = again(loosened(scene, names, width))
-        tried = [evidence, wide]
+        tried = [wide]
         offsets = fit_offsets(scene, wide, lambda *_: False).findings
         if any(finding.verdict == "changed" for finding in offsets):
             tried.append(again(applied(scene, offsets)))
-        evidence = max(tried, key=lambda one: one.log_likelihood)
+        best = max(tried, key=lambda one: one.log_likelihood)
+        if best.log_likelihood > evidence.log_likelihood + _BEYOND_CHANCE:
+            evidence = best
         if not suspects(evidence):
             break
     return evidence

@@ -171,7 +171,7 @@ def _fitted(
             last = refine(stated, evidence, partial(again, "narrowing", short), 4, keeps)
             scene = applied(stated, last.findings)
         evidence = thoroughly(scene)
-    rounds = 4 if cost_of(whole) > _BUDGET / 3 else 6
+    rounds = 3 if cost_of(whole) > _BUDGET / 3 else 5
     return refine(stated, evidence, thoroughly, rounds, keeps) if evidence.trusted.any() else None
 
 

@@ -60,7 +60,9 @@ def fit_clutter(
     own, echo = _own_space(stated, values, unit, looks), _echo_space(witness, rows, unit, share)
     ground = _ground_space(scene, returns, rows, unit, looks) if returns.moves else None
     even = with_keys(stated, clutter_rate=1.0, clutter_patches=()).clutter(values)
-    mixture = fit_mixture(even, looks, [own, echo, *filter(None, [ground])], _MOST_PATCHES)
+    # The odd boxes of a crowd heap up just where its people are, and patches would hide those.
+    spaces = [] if is_box(stated) else [own, echo, *filter(None, [ground])]
+    mixture = fit_mixture(even, looks, spaces, _MOST_PATCHES)
 
     heaps = [heap for heap in mixture.heaps if heap.space is not echo]
     heaps = [
@@ -81,7 +83,9 @@ def fit_clutter(
         count = len(witness.leftover)
     rate, error = (count + 0.5) / len(returns.posed), math.sqrt(count + 0.5) / len(returns.posed)
     findings = [_echoes(stated, next((h for h in mixture.heaps if h.space is echo), None), witness)]
-    if olds["clutter_patches"] and _explains(stated, returns, rows, looks, mixture, echo):
+    if olds["clutter_patches"] and (
+        not spaces or _explains(stated, returns, rows, looks, mixture, echo)
+    ):
         patches = olds["clutter_patches"]
         rate = olds["clutter_rate"]
     is_same = patches is olds["clutter_patches"] or not (patches or olds["clutter_patches"])
@@ -211,7 +215,7 @@ def _echo_space(witness: Witness, rows: Ints, unit: Floats, share: float) -> Spa
     return Space(
         points,
         np.zeros((1, len(unit))),
-        np.where((least < (4 * _WIDEST_ECHO) ** 2) & (not is_box(returns.sensor)), 1.0, 0.0),
+        np.where(least < (4 * _WIDEST_ECHO) ** 2, 1.0, 0.0),
         np.zeros(len(unit)),
         unit,
         lambda _: (0.3 * unit, _WIDEST_ECHO * unit),

@@ -245,4 +245,5 @@ def _testimony(
     sharpness = np.zeros((len(paths), *on_position.shape[2:] * 2))
     each = on_position.swapaxes(1, 2) @ hits.weights @ on_position
     np.add.at(sharpness, paths.track[hits.node], each)
-    return Testimony(count, support, sharpness / np.maximum(count, 1)[:, None, None])
+    expected = paths.total(chances.node, chances.probability)
+    return Testimony(count, expected, support, sharpness / np.maximum(count, 1)[:, None, None])

@@ -12,6 +12,7 @@ import numpy as np
 
 from msbirth import Motion, Scan, Scene, Sensor, UniformPrior, locate
 from msbirth._base.checks import Floats, Ints
+from msbirth.calibration._findings import is_box
 from msbirth.calibration._sample import Moment, Stretches, plain_birth
 from msbirth.calibration._smoother import Chain
 from msbirth.tracking import Tracker
@@ -56,10 +57,11 @@ def follow(scene: Scene, stretches: Stretches) -> list[list[Step]]:
 
 def _roomy(scene: Scene) -> Scene:
     """A stretch in mid-recording begins with targets that have since left the birth region."""
-    if not isinstance(prior := scene.prior, UniformPrior):
+    if not isinstance(prior := scene.prior, UniformPrior) or any(map(is_box, scene.sensors)):
         return scene
-    region = prior.region + np.ptp(prior.region, axis=1)[:, None] * [-0.5, 0.5]
-    rate = scene.rate * 2 ** len(region)
+    sides = 7 if any(sensor.size > 1 for sensor in scene.sensors) else 3  # bearings make ghosts
+    region = prior.region + np.ptp(prior.region, axis=1)[:, None] * [-0.5, 0.5] * (sides - 1)
+    rate = scene.rate * sides ** len(region)
     return attrs.evolve(scene, prior=attrs.evolve(prior, region=region), rate=rate)
 
 

@@ -20,7 +20,7 @@ import numpy as np
 from msbirth import Scene, Sensor
 from msbirth._base.checks import Floats
 from msbirth.calibration._complaints import complaints, repeats
-from msbirth.calibration._findings import applied
+from msbirth.calibration._findings import Finding, applied
 from msbirth.calibration._fitting import Round, estimate, gather_as, keeps_nothing, refine
 from msbirth.calibration._noise import noise_std_of
 from msbirth.calibration._persistence import cautious
@@ -122,9 +122,9 @@ class Health:
             last = refine(
                 start.scene, start.evidence, again, 4 if start.is_rough else 1, keeps_nothing
             )
-            if not start.is_rough and any(_is_noisier(one) for one in last.findings):
+            if not start.is_rough and any(_misleads(one) for one in last.findings):
                 evidence = again(applied(start.scene, last.findings))
-                last = refine(start.scene, evidence, again, 1, keeps_nothing)
+                last = refine(start.scene, evidence, again, 2, keeps_nothing)
             if last.evidence.trusted.any():
                 warnings += disagreements(last) or complaints(start.scene, last)
             last = last._replace(findings=merged(start.slips, last.findings))
@@ -134,15 +134,16 @@ class Health:
         reason = _reason(scene, last, rows)
         if warnings and scene.rate:
             reason = "the data contradict the scene; see the warnings"
-        elif not last.evidence.trusted.any() and (swamped := _swamped(scene, rows)):
+        elif scene.rate and not last.evidence.trusted.any() and (swamped := _swamped(scene, rows)):
             warnings.append(reason := swamped)
         return HealthReport(sensors=tuple(rows), warnings=tuple(warnings), why_no_tracks=reason)
 
 
-def _is_noisier(finding: Any) -> bool:
-    """Gates cut off the residuals of such a sensor, so its first figures are too low."""
-    is_changed = finding.verdict == "changed" and finding.key == "noise_std"
-    return bool(is_changed and np.max(np.divide(finding.new, finding.old)) > 1.4)
+def _misleads(finding: Finding) -> bool:
+    """Gates cut off large residuals, and echoes make twin tracks, so a first round is off."""
+    if finding.verdict != "changed" or finding.key not in ("noise_std", "echoes"):
+        return False
+    return finding.key == "echoes" or np.max(np.divide(finding.new, finding.old)) > 1.4
 
 
 def _row(stated: Sensor, sample: Sample, last: Round | None, index: int) -> SensorHealth:
@@ -186,12 +187,12 @@ def _reason(scene: Scene, last: Round, rows: list[SensorHealth]) -> str:
         return f"birth.{'max_existence' if scene.rate else 'rate'} is 0"
     if not any(sensor.starts_births for sensor in scene.sensors):
         return "every sensor has starts_births = false"
-    if len(last.evidence.paths):
+    best = max(one.existence.max(initial=0) for one in last.evidence.steps)
+    if best > 0.9:
         return (
             "the default algorithm does find likely targets, so check the preset, max_existence, "
             "and the existence from which tracks are reported"
         )
-    best = max(one.existence.max(initial=0) for one in last.evidence.steps)
     each = sum(row.detections for row in rows) / max(sum(row.looks for row in rows), 1)
     return (
         f"the detections, {each:.3g} a look, pass for false alarms, and no existence rose above "

@@ -47,9 +47,11 @@ def fit_detection(stated: Sensor, evidence: Evidence, witness: Witness) -> list[
         chance = (shown * _curve(peak, falloff, ranges)).clip(1e-4, 1 - 1e-4)
         return float(-2 * sizes @ (xlogy(share, chance) + xlogy(1 - share, 1 - chance)))
 
+    def lasting_at(peak: float, falloff: Floats | None) -> float:
+        surprises = hit - view * _curve(peak, falloff, distance)
+        return float(dependence(surprises, evidence.paths.track[node], node))
+
     peak, falloff = float(np.clip(hit.sum() / view.sum(), *_DETECTION)), None
-    lasting = float(dependence(hit - peak * view, evidence.paths.track[node], node))
-    bar = SIGNIFICANT**2 * lasting
     can_fade = form_of(stated).is_sited and not form_of(stated).is_camera and ranges[0] > 0
     if can_fade:
         bounds: Any = [_DETECTION, np.log([ranges[0], 3 * ranges[-1]]), np.log(_POWERS)]
@@ -62,8 +64,11 @@ def fit_detection(stated: Sensor, evidence: Evidence, witness: Witness) -> list[
             for start in ([0.9, math.log(reach), 1.4] for reach in np.quantile(ranges, [0.3, 0.9]))
         )
         best = min(searches, key=lambda search: search.fun)
-        if deviance(peak, None) - best.fun > 1.5 * bar:
-            peak, falloff = best.x[0], np.exp(best.x[1:])
+        curve = best.x[0], np.exp(best.x[1:])
+        if deviance(peak, None) - best.fun > 1.5 * SIGNIFICANT**2 * lasting_at(*curve):
+            peak, falloff = curve
+    lasting = lasting_at(peak, falloff)
+    bar = SIGNIFICANT**2 * lasting
     chance = view * _curve(peak, falloff, distance)
     error = peak * math.sqrt(lasting * (chance * (1 - chance)).sum()) / chance.sum()
     errors = {"detection": rounded(error, 2), "falloff": None}
@@ -117,6 +122,10 @@ def fit_birth_rate(stated: Scene, evidence: Evidence) -> Finding:
     error = rounded(math.sqrt(born + 0.5) / scans, 2)
     if 2 * abs(math.sqrt(born + 0.375) - math.sqrt(old * scans + 0.125)) < SIGNIFICANT:
         return Finding(None, "birth.rate", "agrees", old, old, error)
+    present = np.count_nonzero(evidence.trusted[paths.track]) / len(paths.ages)
+    if old > max(present / 2, 20 * born / scans, 2):
+        note = "it is of the order of the targets present, as for births of each scan alone"
+        return Finding(None, "birth.rate", "undetermined", old, old, note=note)
     note = f"{born:,} new tracks in {scans:,} scans"
     return Finding(None, "birth.rate", "changed", old, rounded((born + 0.5) / scans), error, note)
 

@@ -9,7 +9,7 @@ import numpy as np
 from msbirth import Scene, Sensor, UniformPrior
 from msbirth._base.state import position
 from msbirth.calibration._evidence import gather
-from msbirth.calibration._findings import Finding, rounded, shown
+from msbirth.calibration._findings import Finding, is_box, rounded, shown
 from msbirth.calibration._following import SETTLING
 from msbirth.calibration._sample import Stretches, opening, shortened
 
@@ -30,7 +30,8 @@ class Outside(NamedTuple):
 
 
 def outside(scene: Scene, stretches: Stretches) -> Outside | None:
-    if not isinstance(scene.prior, UniformPrior):
+    # A camera sees far beyond the floor that is of interest, so there the region is a choice.
+    if not isinstance(scene.prior, UniformPrior) or any(map(is_box, scene.sensors)):
         return None
     windows = opening(stretches, _TRIAL_COST)
     later = [one for one in shortened(stretches, _TRIAL_COST) if one[0].time > windows[0][-1].time]

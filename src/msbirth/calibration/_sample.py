@@ -13,7 +13,7 @@ import numpy as np
 from msbirth import AdaptiveBirth, InputError, Look, Scene
 from msbirth._base.checks import frozen, require_number
 
-_LOOK_COST = 10  # tracking a look takes about as long as tracking so many more detections
+_SCAN_COST, _LOOK_COST = 50, 10  # tracking each takes as long as so many more detections
 _PIECES = 8
 _LEAST_PIECE = 5_000
 _LEAST_SCANS = 6
@@ -29,7 +29,7 @@ class Moment(NamedTuple):
 
     @property
     def cost(self) -> int:
-        return _LOOK_COST + sum(_LOOK_COST + size_of(look) for look in self.looks)
+        return _SCAN_COST + sum(_LOOK_COST + size_of(look) for look in self.looks)
 
 
 Stretches = list[list[Moment]]

@@ -3,6 +3,7 @@
 `find_slip` proposes them, for all sensors at once and for each that disagrees with the others.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -72,6 +73,18 @@ def find_slip(
             )
             best, most = slip._replace(evidence=words), gain
     return best
+
+
+def in_degrees(scene: Scene, stretches: Stretches) -> Slip | None:
+    """Degrees taken for radians need no trial, and their wide noise would fool one."""
+    wrong = [
+        one
+        for one in scene.sensors
+        if getattr(one.model, "angles", None) == "radians"
+        and min(reach_of(one, stretches, _ANGLE_COLUMNS)) > 3 * math.tau
+    ]
+    slip = _changing(wrong, "angles", ["degrees"] * len(wrong), 'angles = "degrees" would fit')
+    return slip._replace(evidence="angles and clutter_bounds span many turns") if wrong else None
 
 
 def _proposed(

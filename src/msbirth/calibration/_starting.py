@@ -16,9 +16,10 @@ from msbirth.calibration._fitting import Round
 from msbirth.calibration._persistence import cautious
 from msbirth.calibration._region import outside
 from msbirth.calibration._sample import Sample, Stretches
-from msbirth.calibration._slips import Slip, find_slip
+from msbirth.calibration._slips import Slip, find_slip, in_degrees
 
 _MOST_SLIPS = 3
+_LOST = 0.2  # of the others' targets: a sensor that finds more has no slip
 _MOSTLY = 0.9  # outside the region, from which it is a slip and not a choice
 
 
@@ -48,18 +49,20 @@ def started(
 ) -> Start:
     """`again` gathers the evidence of `short`, a part of the stretches."""
     scene, slips, warnings = stated, [], []
+    if (plain := in_degrees(stated, short)) is not None:
+        scene, slips = applied(stated, plain.findings), [plain]
     everyone = [sensor.name for sensor in stated.sensors]
     for remaining in reversed(range(_MOST_SLIPS + 1)):
         wary = cautious(scene, short)
         first = again(wary)
         evidence, slip = aligned(first, again), None
-        names = suspects(evidence)
+        names, lost = suspects(evidence), suspects(first, _LOST)
         found = outside(loosened(wary, names, 3.0), stretches) if remaining else None
         warnings = [found.warning] if found else []
         if found and found.share >= _MOSTLY:
             slip, warnings = Slip(found.warning, everyone, [found.finding]), []
-        if names and remaining and (slip is None or len(suspects(first)) < len(everyone)):
-            slip = find_slip(wary, stated, stretches, first, suspects(first)) or slip
+        if names and lost and remaining and (slip is None or len(lost) < len(everyone)):
+            slip = find_slip(wary, stated, stretches, first, lost) or slip
         slips += [slip] if slip else []
         if slip is None or not slip.findings:
             break
