@@ -18,6 +18,7 @@ from msbirth.models.geometric import Bearing, Range
 from msbirth.models.priors import UniformPrior
 from msbirth.models.scan import Scan
 from msbirth.models.sensor import Sensor, UniformClutter, form_of
+from msbirth.samplers._listing import list_weighty
 from msbirth.samplers._search.searching import rehearse_crowds
 from msbirth.samplers.protocol import Sampler
 from msbirth.samplers.seeded import Seeded
@@ -51,10 +52,13 @@ def rehearse_parts(
     """The steps that only a large or crowded scan would reach."""
     scan = space.scan
     space.admits(np.zeros((1, len(scan.sensors)), np.int64))
+    if not (scan.rate and scan.size):
+        return
     if isinstance(sampler, Seeded):
+        list_weighty(space, sampler.floor)
         attrs.evolve(sampler, enumerate_below=0).sample(space, evaluator)
         rehearse_crowds(space)
-    if isinstance(rule, Posterior) and scan.size:
+    if isinstance(rule, Posterior):
         tuples = np.minimum(scan.counts, 1)[None]
         layers = arrange(scan, tuples, np.zeros(1))[0]
         draw_existence(layers, np.ones(1, np.bool_), 1, scan.generator("posterior"))

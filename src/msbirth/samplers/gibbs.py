@@ -36,6 +36,8 @@ class Gibbs:
     """In a sweep each sensor's entry is drawn once, given the others. Its last tuple is kept."""
 
     def __attrs_post_init__(self) -> None:
+        for name in ("chains", "sweeps"):  # a product of NumPy's narrow integers would overflow
+            object.__setattr__(self, name, int(getattr(self, name)))
         self._require_few_steps(sensors=1)
 
     @property
