@@ -105,7 +105,7 @@ def clump(scans=5):
 
 def budget(scans=3):
     for kind, count in (("radar", 500), ("bearing", 30)):
-        for steps in (None, 10**7, 10**6, 10**5, 10**4):
+        for steps in (None, 10**6, 10**5, 10**4):
             birth = ring(kind, rate=count, sampler=msbirth.Seeded(budget=steps))
             generator, rows = np.random.default_rng(SEED), []
             birth.warm_up()
@@ -133,9 +133,9 @@ def looks(scans=20):
 
 
 ROWS = {
-    "8 bearing sensors, 10 new targets": (partial(ring, "bearing", rate=10), 10, 20),
-    "8 TDOA pairs in 3-D, 10 new targets": (partial(receivers, rate=10), 10, 6),
-    "8 radars, 500 new targets": (partial(ring, "radar", rate=500), 500, 4),
+    "8 bearing sensors, 10 new targets": (partial(ring, "bearing", rate=10), 10, 12),
+    "8 TDOA pairs in 3-D, 10 new targets": (partial(receivers, rate=10), 10, 5),
+    "8 radars, 500 new targets": (partial(ring, "radar", rate=500), 500, 3),
     "8 radars, 5,000 new targets": (partial(ring, "radar", rate=5000), 5000, 1),
 }
 
@@ -148,7 +148,7 @@ def serve():
         birth, generator = rig(), np.random.default_rng(int(seed))
         measurements, truth = observe(birth, birth.prior.sample(count, generator), generator)
         birth([rows[:15] for rows in measurements])
-        runs = [timed(birth, measurements) for _ in range(1 if count > 500 else 3)]
+        runs = [timed(birth, measurements) for _ in range(3 if "bearing" in name else 1)]
         tuples = runs[0][0].disjoint().tuples
         found = sum(owned(tuples, part).any(axis=0).sum() for part in np.array_split(truth, 10))
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10

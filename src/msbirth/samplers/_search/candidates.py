@@ -9,13 +9,13 @@ from msbirth.samplers._search.crossings import is_straight, seed_points
 from msbirth.samplers._search.growth import DECISIVE, NOBODY, grow_seeds, new_growth
 from msbirth.samplers._search.hypothesis import pack
 from msbirth.samplers._search.pool import COUNT, Pool, new_pool
-from msbirth.samplers._search.surrogate import SPENT, Search, anchored
+from msbirth.samplers._search.surrogate import LIMIT, SPENT, Search, anchored
 from msbirth.samplers.space import TupleSpace
 
 # Room for tuples: a fixed part and a part for each measurement, times four for passive sensors.
 _TUPLES = 1_024, 16
 # Bounds on memory, in tuples' entries.
-POOL_ENTRIES = 2**23
+POOL_ENTRIES = 2**24
 _BATCH_ENTRIES = 2**15
 # The seeds of the first round, which also get every start, and of each later round.
 _FEW, _ROUND = 256, 2_048
@@ -34,15 +34,15 @@ class Candidates:
         self.pool: Pool = new_pool(
             min(room, POOL_ENTRIES // sensors), sensors, len(search.estimate)
         )
-        self._batch = max(_BATCH_ENTRIES // sensors, 64)
 
     def grow_singles(self) -> bool:
         """False if the steps ran out."""
         numbers = seeds.lone_seeds(self.space, self.search.log_floor)
         while len(numbers):
-            if not self._grow(seeds.singles(self.scan, numbers[: self._batch]), _STARTS[0], True):
+            count = self._batch(_STARTS[0])
+            batch, numbers = numbers[:count], numbers[count:]
+            if not self._grow(seeds.singles(self.scan, batch), _STARTS[0], True):
                 return False
-            numbers = numbers[self._batch :]
             numbers = numbers[self.growth.found_in[numbers] == NOBODY]
         return True
 
@@ -79,7 +79,7 @@ class Candidates:
     ) -> bool:
         first = 0
         while first < total:
-            last = int(min(first + self._batch, total))
+            last = int(min(first + self._batch(starts), total))
             if not self._grow(combinations.tuples(first, last), starts, claims):
                 return False
             first = last
@@ -103,10 +103,20 @@ class Candidates:
             self.search = anchored(self.search, self.scan, self.pool.points[:count])
             self.pool.slots[:count] = np.arange(count)
 
+    def _effort(self, starts: int) -> int:
+        """The steps that it takes to find where one seed's measurements meet."""
+        return 1 if is_straight(rig_of(self.scan)) else starts * _STEPS_OF_DESCENT
+
+    def _batch(self, starts: int) -> int:
+        """As many seeds as memory and the steps that are left allow."""
+        affordable = (self.search.steps[LIMIT] - self.search.steps[SPENT]) // self._effort(starts)
+        return int(max(min(_BATCH_ENTRIES // len(self.search.reaches), affordable // 8), 32))
+
     def _grow(self, tuples: Ints, starts: int, claims: bool) -> bool:
+        if self.search.steps[SPENT] > self.search.steps[LIMIT]:
+            return False
         if rig_of(self.scan).obstacle_to_closed_form:
-            effort = 1 if is_straight(rig_of(self.scan)) else starts * _STEPS_OF_DESCENT
-            self.search.steps[SPENT] += len(tuples) * effort
+            self.search.steps[SPENT] += len(tuples) * self._effort(starts)
             rows, points = seed_points(self.scan, tuples, starts)
             tuples = tuples[rows]
         else:

@@ -15,6 +15,7 @@ from msbirth._compile.jit import inline, kernel, routine
 from msbirth.evaluators._fit import copy_vector, solve
 from msbirth.samplers._search.pool import WAS_CUT, Pool, record
 from msbirth.samplers._search.surrogate import (
+    LEAST_CHANCE,
     Search,
     add_measurement,
     find_options,
@@ -87,7 +88,7 @@ def grow_seeds(
             continue
         copy_vector(points[slot], point)
         log_weight = settle(search, slot, entries, point)
-        if not log_weight > -math.inf:
+        if not log_weight + _most_to_gain(search, entries) > search.log_floor:
             continue
         record_if_weighty(search, pool, growth, log_weight, point, slot)
         row = grow(search, pool, growth, slot, first, growth.found_in, True)
@@ -96,6 +97,17 @@ def grow_seeds(
                 if pool.tuples[row, sensor]:
                     growth.found_in[starts[sensor] + pool.tuples[row, sensor] - 1] = row
     return True
+
+
+@inline
+def _most_to_gain(search: Search, entries: Ints) -> float:
+    total = 0.0
+    for sensor in range(len(entries)):
+        if not entries[sensor]:
+            own = search.tables.sensors[sensor]
+            least = math.log(LEAST_CHANCE) if own["detects_in_python"] else own["log_miss"]
+            total += max(own["log_peak"] - least, 0.0)
+    return total + _HOPE
 
 
 @routine

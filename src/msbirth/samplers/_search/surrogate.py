@@ -42,7 +42,7 @@ _MOST_SEEN = 2_048
 # The stand-in gives the benefit of the doubt within this many deviations of a coverage edge,
 _EDGE = 2.0
 # and takes no user's p_D to be closer than this to 0 or 1, as it is known at one point only.
-_LEAST_CHANCE = 0.01
+LEAST_CHANCE = 0.01
 _NO_CHANCES = np.empty((0, 0))
 # Of the squared distance to the nearest sensor: a step too short to bend a model, and the longest.
 _SHORT_STEP, _LONGEST_STEP = 1e-3, 0.25
@@ -106,7 +106,7 @@ def anchored(search: Search, scan: Scan, points: Floats) -> Search:
     chances = np.zeros((len(points), len(scan.sensors) + 1))
     for index in np.flatnonzero(search.tables.sensors["detects_in_python"]):
         chance = scan.sensors[index].detection_probability(states)
-        chances[:, index] = chance.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+        chances[:, index] = chance.clip(LEAST_CHANCE, 1 - LEAST_CHANCE)
     if subspace_of(scan).is_foreign:
         guide = log_normal(states, subspace_of(scan).mean, np.asarray(scan.prior.covariance))
         chances[:, -1] = np.maximum(log_prior(scan, states) - guide, 0)
