@@ -97,29 +97,35 @@ def _merge(merging: _Merging, existence: Floats) -> None:
 
 @inline
 def _heir(merging: _Merging, row: int) -> int:
-    """The rank of the chosen tuple of this one's target, or -1 if distant ones hold most of it.
+    """The rank of the chosen tuple of this one's target, or -1.
 
-    Of those near it, that is the one that shares most and is not yet certain.
+    Of those near it, that is the one that shares most and is not yet certain. If distant ones hold
+    some of it, the near ones must hold most of it, and as many as make most of the heir.
     """
     entries, shared, detections = merging.tuples[row], merging.shared, 0
     for sensor in range(len(entries)):
         detections += entries[sensor] > 0
         if merging.owners[sensor, entries[sensor]] >= 0:
             shared[merging.owners[sensor, entries[sensor]]] += 1
-    heir, claim, balance = -1, 0, 0
+    heir, claim, near, is_split = -1, 0, 0, False
     for sensor in range(len(entries)):
         owner = merging.owners[sensor, entries[sensor]]
         if owner < 0 or not shared[owner]:
             continue
         count, chosen, shared[owner] = shared[owner], merging.order[owner], 0
         if 2 * count <= detections and not _is_near(merging, row, chosen, detections):
-            balance -= count
+            is_split = True
             continue
-        balance += count
+        near += count
         own = count + detections * (merging.totals[chosen] < 1)
         if own > claim or (own == claim and owner < heir):
             heir, claim = owner, own
-    return heir if balance > 0 else -1
+    if heir < 0 or not is_split:
+        return heir
+    theirs = 0
+    for entry in merging.tuples[merging.order[heir]]:
+        theirs += entry > 0
+    return heir if 2 * near > max(detections, theirs) else -1
 
 
 @inline
