@@ -10,9 +10,12 @@ import pytest
 import msbirth
 from msbirth.testing import Case, checks
 from msbirth.testing._fields import fields_of
+from msbirth.testing._record import Record
+from msbirth.testing._rule import Trial
 from msbirth.testing._simulate import CAMERAS, LINEAR, MODELS, Layout, in_turn
 from msbirth.testing._source import source
 from msbirth.testing._vary import NAMES, SWITCHED, enriched, features_for, pair
+from spec import wrong_samplers
 
 # A plugin is given none of these.
 NOT_IN_A_SCAN = {"Frame", "Scanner", "ScanOfLooks"}
@@ -186,3 +189,24 @@ def test_a_case_gives_the_births_of_the_same_call(call):
 def test_a_wrong_case_is_refused(measurements, more, cause):
     with pytest.raises(msbirth.InputError, match=cause):
         Case(*MODELS_OF_A_CALL, measurements, **more)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 7])
+def test_an_authors_scan_is_varied_whatever_its_state(dimension):
+    model = msbirth.Linear(np.eye(dimension)[:1], noise_std=1)
+    sensor = msbirth.Sensor("s", model, detection=0.9, clutter=msbirth.UniformClutter(1, [[0, 9]]))
+    case = Case([sensor], msbirth.GaussianPrior(np.zeros(dimension), 5.0), [[1, 2]])
+    assert sum(bool(pair(case, name, np.random.default_rng(0))) for name in NAMES) > 30
+
+
+STORE, TABLE = {}, {"never": "changed"}
+
+
+@pytest.mark.parametrize("place", ["nowhere", "instance", "module"])
+def test_a_plugin_that_keeps_something_is_noticed(place):
+    class Keeper(wrong_samplers.Shares):
+        def existence(self, scan, tuples, log_weights):
+            {"nowhere": {}, "instance": vars(self), "module": STORE}[place]["rate"] = scan.rate
+            return super().existence(scan, tuples, log_weights)
+
+    assert Trial(Keeper(), [], 1.0, Record(), 0).keeps_something == (place != "nowhere")

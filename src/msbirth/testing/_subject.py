@@ -3,7 +3,7 @@
 import pickle
 import sys
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Collection, Iterable, Iterator, MutableMapping, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from functools import cache, cached_property, partial
@@ -37,6 +37,11 @@ class Subject(Generic[Plugin]):
     record: Record
     turn: int
     """Its place among the settings of one plugin, which take turns at the variations."""
+    _unused: bytes | None = attrs.field(init=False)
+
+    @_unused.default
+    def _trace_of_unused(self) -> bytes | None:
+        return _trace(self.fresh())
 
     def fresh(self) -> Plugin:
         """A copy that has seen no scan, so that a stale cache fails the check that looks for it."""
@@ -112,37 +117,28 @@ class Subject(Generic[Plugin]):
 
     def forgets(self, claim: Callable[[Case, Case], object], cases: Sequence[Case]) -> str:
         """Try a claim about two consecutive scans, for each thing that may differ between them."""
-        # One that seems to keep nothing gets one pair for each, of the plainest scans that will do.
-        cases = (
-            cases if self.keeps_something else sorted(cases, key=lambda case: len(present(case)))
-        )
-        served = cache(lambda case: not self.declines(case))
-        refusal, alone = (
-            "it declined every scan. Give the plugin `example_cases` that it serves",
-            Counter[str](),
-        )
+        if not self.keeps_something:
+            # Then one pair for each will do, and of the plainest scans.
+            cases = sorted(cases, key=lambda case: len(present(case)))
+        is_served, alone = cache(lambda case: not self.declines(case)), Counter[str]()
         for place, name in enumerate(NAMES):
             rounds = (8 if name.startswith(_EACH_SCAN) else 2) if self.keeps_something else 1
             # Below the usual effort, the variations take turns.
             wanted = int(rounds * self.effort + (0.618 * place + self.turn * self.effort) % 1)
-            first = place if self.keeps_something else place % 3
-            turns = (
-                (index, cases[index % len(cases)]) for index in range(first, first + len(cases))
-            )
-            declined = 0
-            for index, case in turns:
+            first, declined = place if self.keeps_something else place % 3, 0
+            for index in range(first, first + len(cases)):
                 if alone[name] >= wanted or declined > 2:
                     break
                 try:
-                    if served(case):
+                    if is_served(case := cases[index % len(cases)]):
                         holds(partial(self._follow, claim, name, place + index, alone), [case])
-                except Unproven as gap:
-                    refusal, declined = str(gap), declined + 1
+                except Unproven:
+                    declined += 1
             if declined and not alone[name]:
                 self.record.declined.add(name)
         self.record.alone.update(alone)
         if not alone:
-            raise Unproven(refusal)
+            raise Unproven("it declined every scan. Give the plugin `example_cases` that it serves")
         return f"{alone.total()} pairs of scans, varying {len(alone)} things"
 
     def holds_after_another(self, claim: Claim, cases: Sequence[Case]) -> None:
@@ -172,10 +168,9 @@ class Subject(Generic[Plugin]):
     def keeps_something(self) -> bool:
         """Whether a scan may leave a trace in the plugin, its class or its module."""
         plugin = self.fresh()
-        before = _trace(plugin)
         for case in [*self.given[:1], *(lone_target(kind, (2, 2)) for kind in _USUAL)]:
             attempt(partial(self.use, plugin), case)
-        return before is None or before != _trace(plugin)
+        return self._unused is None or self._unused != _trace(plugin)
 
     def properties(self) -> Properties:
         raise NotImplementedError
@@ -190,14 +185,14 @@ class Subject(Generic[Plugin]):
 
 
 def _trace(plugin: object) -> bytes | None:
-    """Its state as bytes, or None if it has some that cannot be seen or that its copies share."""
+    """Its state, and what the stores of its classes and their modules hold. None if it hides it."""
+    shared: list[object] = []
     for kind in type(plugin).__mro__[:-1]:
-        shared = {**vars(sys.modules.get(kind.__module__, kind)), **vars(kind)}
-        for name, value in shared.items():
-            is_store = isinstance(value, Sized) and hasattr(value, "clear")
-            is_cached = hasattr(value, "cache_info") and value.__module__ == kind.__module__
-            if (is_store or is_cached) and not name.startswith(("__", "example_")):
-                return None
+        for name, value in {**vars(sys.modules.get(kind.__module__, kind)), **vars(kind)}.items():
+            if isinstance(value, MutableMapping | list | set) and not name.startswith("__"):
+                shared.append([*map(id, value.values() if hasattr(value, "values") else value)])
+            elif hasattr(type(value), "cache_info") and value.__module__ == kind.__module__:
+                shared.append(tuple(value.cache_info()))
     with suppress(Exception):
-        return pickle.dumps(plugin)
+        return pickle.dumps((plugin.__getstate__(), shared))
     return None

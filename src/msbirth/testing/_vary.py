@@ -125,9 +125,10 @@ def pair(
 ) -> tuple[Case, Case] | None:
     """The case, with what the variation needs, and the same with that one thing changed.
 
-    None if the case has no such thing, or if its models refuse the new value.
+    None if the case has no such thing, as a state of x alone has no velocity, or if its models
+    refuse the new value.
     """
-    with suppress(msbirth.InputError):
+    with suppress(msbirth.InputError, IndexError):
         for need in needs(name):
             case = _varied(case, need, rng, numbers)
         if (other := _varied(case, name, rng, numbers)) is not case:
