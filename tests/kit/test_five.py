@@ -9,7 +9,7 @@ import pytest
 import msbirth
 from msbirth.testing import Case
 from msbirth.testing._declaration import admitted, conforms
-from msbirth.testing._stand_ins import Arbitrary, Dear, Sieve, as_array, as_tuples
+from msbirth.testing._stand_ins import Arbitrary, Dear, Sieve, Tabled, as_array, as_tuples
 from msbirth_enhancements import Gate, Memoize, Preprune, PruneCap, SkipMissed, _pairs
 
 PRIOR = msbirth.GaussianPrior([0, 0, 0, 0], [500, 10, 500, 10])
@@ -97,11 +97,11 @@ def test_memoize_passes_on_each_tuple_of_its_own_scan_once():
             asked.append(len(tuples))
             return super().log_psi(scan, tuples)
 
-    scan, tuples = case.prepare(), np.array([[1, 2, 0], [1, 2, 1], [1, 2, 0]], np.int32)
+    scan, tuples = case.prepare(), np.array([[1, 2, 0], [1, 2, 1]] * 2, np.int32)
     wrapped = Memoize().wrap_evaluator(scan, Counting(Arbitrary()))
     for each in (scan, scan, attrs.evolve(scan, seed=1)):
         assert wrapped.log_psi(each, tuples).tolist() == Arbitrary().log_psi(each, tuples).tolist()
-    assert asked == [2, 3]
+    assert asked == [2, 4]
     assert wrapped.remembers
     assert Memoize().wrap_evaluator(scan, msbirth.Gaussian()) is None
 
@@ -130,6 +130,7 @@ def test_a_gate_of_distance_has_its_reach(gate, reach, own_noise, way):
 def test_a_pair_exactly_at_the_euclidean_threshold_is_cut():
     case = Case(sensors(*[position(1, 1)] * 2), PRIOR, [[[0, 0]], [[3, 4]]])
     assert (1, 1) not in allowed(Gate("euclidean", 5.0), case)
+    assert (1, 1) in allowed(Gate("euclidean", 5.0 + 1e-12), case)
 
 
 @pytest.mark.parametrize("form", ["calibrated", "mahalanobis"])
@@ -139,6 +140,19 @@ def test_bearings_meet_across_the_wrap(form, bearing):
     seen = [[[bearing, 1000], [bearing + 9, 1000]], [[-1000, 30], [-1000, 150]]]
     case = Case(sensors(radar(0, 0), position(1, 1)), PRIOR, seen)
     assert [each for each in allowed(Gate(form, 0.99), case) if all(each)] == [(1, 1)]
+
+
+@pytest.mark.parametrize("own_noise", [None, [np.diag([1e-4, 1e-2]), *[np.diag([4.0, 9])] * 3]])
+def test_mahalanobis_reaches_as_far_in_every_direction(own_noise):
+    """Each point lies two degrees from a radar's measurement. With its own noise, one is sharp."""
+    bearings, exact = np.array([0.0, 89, 179, -91]), msbirth.Linear(np.eye(4)[::2], noise_std=0.01)
+    turned = np.radians(bearings + 2)
+    points = 1000 * np.column_stack([np.cos(turned), np.sin(turned)])
+    seen = [np.column_stack([bearings, [1000] * 4]), points]
+    model = msbirth.BearingRange(position=[0, 0], noise_std=[2, 3], angles="degrees")
+    case = Case(sensors(model, exact), PRIOR, seen, noise=[own_noise, None])
+    pairs = [each for each in allowed(Gate("mahalanobis", 0.5), case) if all(each)]
+    assert pairs == [(1, 1), (2, 2), (3, 3), (4, 4)][bool(own_noise) :]
 
 
 def test_a_gate_of_distance_lets_by_what_it_cannot_judge():
@@ -166,3 +180,17 @@ def test_the_psi_gate_judges_two_looks_alone(batch, monkeypatch):
         assert ((2, 0, 1, 0) in left, (2, 0, 3, 2) in left, (1, 0, 1, 0) in left) == (is_kept, 1, 0)
     assert allowed(Gate("psi", 0), case) == case.tuples
     assert (3, 0, 3, 2) in allowed(Gate("psi"), case, Sieve())
+
+
+def test_the_psi_gate_lists_each_pair_once_and_keeps_one_at_its_threshold():
+    case = Case(sensors(*[position(9, 9)] * 2), PRIOR, np.zeros((2, 2, 2)))
+    level, gate = Tabled(case.evaluator, case.counts, np.zeros(case.size)), Gate("psi", 1.0)
+    pairs = gate.gate_pairs(case.prepare(), np.ones(4, np.bool_), level).pairs
+    assert pairs.tolist() == [[0, 2], [0, 3], [1, 2], [1, 3]]
+    assert admitted([gate], case, case.tuples, level) == case.tuples
+
+
+@pytest.mark.parametrize("settings", PruneCap.example_settings)
+def test_the_example_of_a_cap_keeps_some_births(settings):
+    case = Case(sensors(*[position(9, 9)] * 2), PRIOR, np.zeros((2, 2, 2)))
+    assert len(case.run(enhancements=[PruneCap(**settings)])) == settings["cap"]
