@@ -13,6 +13,7 @@ import msbirth
 from msbirth import Look
 from msbirth.testing import Case, cases
 from msbirth.testing import _oracle as oracle
+from msbirth.testing._case import as_weighed
 from msbirth.testing._formulas import detection_probability
 from msbirth.testing._simulate import CAMERAS, MODELS
 from msbirth.testing._vary import enriched
@@ -144,7 +145,7 @@ def test_a_known_bias_or_clock_offset_changes_nothing():
 @pytest.mark.spec("T10")
 def test_a_clutter_map_divides_psi_by_its_intensity():
     patches = [
-        msbirth.Patch(3, [179, 700], [4, 50]),
+        msbirth.Patch(1.5, [179, 700], [4, 50], recurrence=2),
         msbirth.Patch(5, [0, 0], [40, 40], ground=True),
     ]
     bounds = [[-180, 180], [0, 2000]]
@@ -225,3 +226,13 @@ def test_a_sensor_that_starts_no_births_only_joins_them():
 
     scans = cases(tuples=24).map(without_limits).map(having("sensor.starts_births"))
     assert ever(joins, scans, st.sampled_from(RULES), count=20)
+
+
+@pytest.mark.spec("T14")
+def test_a_persistent_sensor_is_weighed_in_one_look_of_so_many():
+    looks = [Look("a", [[x, 0]]) for x in range(5)]
+    case = Case([attrs.evolve(PLAIN, persistence=2)], PRIOR, looks)
+    weighed = [sum(attrs.evolve(case, scan=number).prepare().looked) for number in range(50)]
+    assert set(weighed) == {2, 3}
+    assert np.mean(weighed) == pytest.approx(2.5, abs=0.05)
+    assert_identical(case.run(), as_weighed(case).run())

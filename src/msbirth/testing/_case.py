@@ -196,6 +196,14 @@ def selected(case: Case, rows: Mapping[int, Sequence[int]]) -> Case:
     return attrs.evolve(case, **changes)
 
 
+def as_weighed(case: Case) -> Case:
+    """Without the looks that a sensor's `persistence` leaves out, so that its tuples are valid."""
+    if all(sensor.persistence == 1 for sensor in case.sensors):
+        return case
+    sensors = [attrs.evolve(sensor, persistence=1.0) for sensor in case.sensors]
+    return attrs.evolve(case, sensors=sensors, measurements=case.prepare().measurements)
+
+
 def shares_models(first: Case, second: Case) -> bool:
     """Whether one `AdaptiveBirth` serves both."""
     return all(getattr(first, name) == getattr(second, name) for name in _MODELS)

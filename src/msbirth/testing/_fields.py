@@ -78,7 +78,8 @@ def fields_of(case: Case) -> Iterator[tuple[str, "attrs.Attribute[Any]", Any]]:
         yield f"{owner}.{field.name}", field, getattr(case, field.name)
     for owner, holder in holders:
         for field in attrs.fields(type(holder)) if is_ours(holder) else ():
-            yield f"{owner}.{field.name}", field, getattr(holder, field.name)
+            if not field.name.startswith("_"):
+                yield f"{owner}.{field.name}", field, getattr(holder, field.name)
 
 
 def fields_set(case: Case) -> set[str]:

@@ -7,7 +7,7 @@ import msbirth
 from msbirth._base.checks import require_number
 from msbirth._base.errors import InputError, PluginError, unknown
 from msbirth.testing import _enhancement, _evaluator, _model, _rule, _sampler
-from msbirth.testing._case import Case
+from msbirth.testing._case import Case, as_weighed
 from msbirth.testing._check import Check, Violation
 from msbirth.testing._record import Record
 from msbirth.testing._simulate import CAMERAS, MODELS
@@ -134,7 +134,7 @@ def _checks_of(
     label: str, instance: Any, given: list[Case], effort: float, turn: int
 ) -> list[Check]:
     own, record = getattr(instance, "example_cases", ()), Record()
-    cases = [*given, *(own() if callable(own) else own)]
+    cases = [as_weighed(case) for case in (*given, *(own() if callable(own) else own))]
     trial = _TRIALS[_kind(instance)](instance, cases, effort, record, turn)
     return [Check(label, number, title, run, record) for number, title, run in trial.properties()]
 

@@ -223,6 +223,9 @@ FEATURES: dict[str, Variation] = {
     "sensor.falloff": _falloff,
     "sensor.clutter: function": _clutter_function,
     "sensor.clutter: map": _clutter_map,
+    "patch.recurrence": lambda d: d.other(3.0, 20.0),
+    # Too little to leave out a look. To a plugin, one that is left out is merely absent.
+    "sensor.persistence": lambda d: d.other(1.001, 1.002),
     "sensor.echoes": lambda d: msbirth.Echoes(d.size(1, 10), d.view[1] + d.blur),
     "echoes.offset": lambda d: d.within(d.holder.std),
     "sensor.starts_births": lambda d: KEEP if d.look == np.argmax(d.case.counts) else not d.old,

@@ -64,8 +64,8 @@ def _without_sites(case: Case, _: np.random.Generator) -> Case:
     looks = zip(sources_of(case), case.measurements, column(case, "poses"), strict=True)
     fixed = {index for index, rows, pose in looks if rows is not None and pose is None}
 
-    def forget(_model: object, look: int | None, _old: object) -> Any:
-        return KEEP if look is None or sources_of(case)[look] in fixed else None
+    def forget(_model: object, look: int | None, old: object) -> Any:
+        return KEEP if look is None or old is None or sources_of(case)[look] in fixed else None
 
     return rewritten(case, "model.position", forget)
 
@@ -133,8 +133,8 @@ def pair(
             case = _varied(case, need, rng, numbers)
         if (other := _varied(case, name, rng, numbers)) is not case:
             other = in_same_birth(case, other) if shares_models(case, other) else other
-            scan_of(other)
-            return case, other
+            if scan_of(other).counts.tolist() == other.counts:
+                return case, other
     return None
 
 
