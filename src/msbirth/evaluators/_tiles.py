@@ -55,9 +55,9 @@ def with_tiles(scan: Scan, tuples: Ints, modes: Peaks, bent: Ints) -> Peaks:
 def _sees_a_line(scan: Scan) -> Bools:
     """The sensors that measure a direction and nothing else."""
     tables = tables_of(scan)
-    has_angles_alone: Bools = (tables.rows["quantity"] <= ELEVATION).all(axis=1)
+    has_angles_alone = (tables.rows["quantity"] <= ELEVATION).all(axis=1)
     is_one_short = tables.sensors["size"] == tables.positions - 1
-    return has_angles_alone & np.asarray(is_one_short & (tables.sensors["kind"] == SITED))
+    return np.asarray(has_angles_alone & is_one_short & (tables.sensors["kind"] == SITED))
 
 
 @kernel

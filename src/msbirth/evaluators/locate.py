@@ -97,7 +97,8 @@ def _has_sight(scan: Scan, axes: int) -> Bools:
         return np.zeros(len(scan.sensors), np.bool_)
     needed = [BEARING, DISTANCE] if axes == 2 else [BEARING, ELEVATION, DISTANCE]
     is_polar: Bools = (tables.rows["quantity"][:, :axes] == needed).all(axis=1)
-    return is_polar & (tables.sensors["kind"] == SITED) & (tables.rows["space"][:, 0] == axes)
+    is_sited: Bools = tables.sensors["kind"] == SITED
+    return np.asarray(is_polar & is_sited & (tables.rows["space"][:, 0] == axes))
 
 
 def _along_sight(scan: Scan, numbers: Ints, axes: int) -> tuple[Floats, Floats]:

@@ -47,9 +47,14 @@ def run_chains(
     spare = _REMEMBERED if getattr(evaluator, "remembers", False) else 0
     room, states = count * width + spare, visits[:, 0].copy()
     chains = Chains(
-        *(orders, uniforms, visits, states),
-        *np.zeros((2, count), np.int64),
-        *np.empty((2, count, width), np.int64),
+        orders,
+        uniforms,
+        visits,
+        states,
+        steps=np.zeros(count, np.int64),
+        counts=np.zeros(count, np.int64),
+        entries=np.empty((count, width), np.int64),
+        rows=np.empty((count, width), np.int64),
         cumulative=np.empty(width),
         tuples=np.empty((room, states.shape[1]), np.int64),
         log_weights=np.empty(room),

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msbirth._base import limits
-from msbirth._base.checks import Floats, Ints, between, require_number
+from msbirth._base.checks import Floats, Ints, between, rectangular, require_number
 from msbirth._base.errors import InputError
 from msbirth.evaluators._checked import Checked
 from msbirth.evaluators.gaussian import Gaussian
@@ -72,7 +72,7 @@ class Gibbs:
         self, space: TupleSpace, evaluator: Evaluator, entries: ArrayLike, sensor: int
     ) -> Floats:
         """The probabilities that a chain at the tuple `entries` gives `sensor` 0, 1, ..., m."""
-        state = checked_tuples(space.scan, [entries])
+        state = checked_tuples(space.scan, rectangular(entries, "entries")[None])
         require_number(sensor, 0, state.shape[1] - 1, "sensor", whole=True)
         if _is_closed_form(space, evaluator):
             options, cumulative = linear_conditional(space, state[0], sensor)
