@@ -33,6 +33,7 @@ _MOST_PATCHES = 24
 _LEAST_LOOKS = 5
 _POSES = 12  # at which a patch on the ground is looked at, for the share of looks that see it
 _COMPACT = 2.5  # of the noise: a narrower heap may be a target that stands still
+_BESIDE = 6.0  # of the noise
 _WIDEST_ECHO = 6.0  # of the noise
 _FLAT = 0.3  # of its distance: a wider patch on the ground is bent by the sensor's model
 _NEGLIGIBLE = 0.05
@@ -64,9 +65,12 @@ def fit_clutter(
     spaces = [] if is_box(stated) else [own, echo, *filter(None, [ground])]
     mixture = fit_mixture(even, looks, spaces, _MOST_PATCHES)
 
-    heaps = [heap for heap in mixture.heaps if heap.space is not echo]
     heaps = [
-        heap for heap in heaps if compact or (heap.variance**0.5 > _COMPACT * heap.space.unit).any()
+        heap
+        for heap in mixture.heaps
+        if heap.space is not echo
+        if (heap.variance**0.5 > _COMPACT * heap.space.unit).any()
+        or (compact and not _is_target(witness, rows, heap.intensity() / mixture.intensity))
     ]
     found = _repeats(witness, rows) * compact
     expected = mixture.intensity * np.sqrt(np.linalg.det(2 * math.tau * returns.noise[rows]))
@@ -105,6 +109,19 @@ def fit_clutter(
         else Finding(name, "clutter_patches", "changed", old, patches, note=note * bool(patches))
     )
     return findings
+
+
+def _is_target(witness: Witness, rows: Ints, shares: Floats) -> bool:
+    """Whether a narrow heap lies on a target that stands, whose tracks let some hits slip."""
+    returns, own = witness.returns, rows[shares > 0.5]
+    if not len(witness.standing) or returns.sensor.size < 2:
+        return False
+    near = 0
+    for posed, span in returns.by_pose(returns.look[own]):
+        steps = posed.residuals(returns.values[own[span], None], posed.measure(witness.standing))
+        squares = (steps**2 / returns.noise[own[span]].diagonal(0, 1, 2)[:, None]).sum(axis=2)
+        near += int(np.count_nonzero(squares.min(axis=1) < _BESIDE**2))
+    return 2 * near > len(own)
 
 
 def _patch(heap: Heap, ground: bool, recurrence: float) -> Patch:

@@ -70,6 +70,8 @@ class Witness(NamedTuple):
     chances: Chances
     shared: int
     """How many of its hits belong to tracks that another sensor confirms."""
+    standing: Floats
+    """The states of the targets that stand still, and that several sensors confirm."""
 
     @property
     def leftover(self) -> Ints:
@@ -129,8 +131,9 @@ def weigh(scene: Scene, runs: Sequence[Sequence[Step]]) -> Evidence:
         at_rest = _log_density(taken.residuals, taken.weights) - own.log_clutter[taken.rows]
         scores += paths.total(chance.node, _log(outcomes)) + paths.total(taken.node, at_rest)
         testimonies.append(_testimony(paths, own, taken, chance, rough))
-    trusted, confirmed = judge(scene, paths, rough.covariances, scores, testimonies)
+    trusted, confirmed, stands = judge(scene, paths, rough.covariances, scores, testimonies)
 
+    standing = paths.states[(paths.starts[:-1] + lengths // 2)[stands]]
     is_trusted, witnesses = trusted[paths.track], []
     ends = np.concatenate([paths.starts[:-1][lengths > 2], paths.starts[1:][lengths > 2] - 1])
     is_fair = is_trusted.copy()
@@ -141,7 +144,8 @@ def weigh(scene: Scene, runs: Sequence[Sequence[Step]]) -> Evidence:
         chance = chance._replace(is_others=is_others[paths.track[chance.node]])
         kept = _hits(scene, paths, own, taken.rows[is_trusted[taken.node]])
         fair = Chances(*(column[is_fair[chance.node]] for column in chance))  # type: ignore[arg-type]
-        witnesses.append(Witness(own, kept, fair, int(confirmed[paths.track[kept.node]].sum())))
+        shared = int(confirmed[paths.track[kept.node]].sum())
+        witnesses.append(Witness(own, kept, fair, shared, standing))
     information, pulls = _summed(paths, [one.hits for one in witnesses], with_design=True)
     tight, loose = (smooth(paths.chain(scene, slack), information, pulls) for slack in (1, _SLACK))
     likelihood = scores.clip(0).sum()

@@ -43,10 +43,10 @@ def judge(
     covariances: Floats,
     scores: Floats,
     testimonies: Sequence[Testimony],
-) -> tuple[Bools, Bools]:
-    """Which tracks are trusted, and which of those several sensors confirm."""
+) -> tuple[Bools, Bools, Bools]:
+    """Which tracks are trusted, which several sensors confirm, and which of those stand still."""
     if not len(paths):
-        return np.zeros(0, np.bool_), np.zeros(0, np.bool_)
+        return (np.zeros(0, np.bool_),) * 3
     hits, expected, support, sharpness = (
         np.array(column) for column in zip(*testimonies, strict=True)
     )
@@ -79,7 +79,7 @@ def judge(
     totals = hits.sum(axis=0)[standing]
     if 2 * totals @ confirmed[standing] > totals.sum():
         trusted |= plausible & ((expected * (hits == 0)).sum(axis=0) < _DENIED)
-    return trusted, confirmed
+    return trusted, confirmed, confirmed & ~travels
 
 
 def _shadows(paths: Paths, sharp: Floats, scores: Floats) -> Bools:
