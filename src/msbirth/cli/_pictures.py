@@ -171,6 +171,7 @@ class Map:
         from matplotlib.collections import LineCollection
 
         dots, rays = _placed(self._scans, float(np.ptp(axes.dataLim.get_points(), axis=0).max()))
+        view = axes.dataLim.frozen()
         for index in sorted({*dots, *rays}):
             colour, name = f"C{index % 10}", printable(self._sensors[index].name, _NAME_LENGTH)
             if index in dots:
@@ -182,6 +183,8 @@ class Map:
                 axes.add_collection(lines, autolim=False)
             if len(self._sensors) <= 12:  # a label that starts with _ would be left out
                 axes.plot([], [], "." if index in dots else "-", c=colour, label=f"seen by {name}")
+        if self._tracks:  # far false alarms would dwarf them; without any, the far ones matter
+            axes.dataLim.set(view)
 
 
 def _placed(scans: Sequence["Scan"], reach: float) -> tuple[dict[int, list[Any]], ...]:
