@@ -86,9 +86,7 @@ class Source:
 
         Undeclared, it reaches as far as it has reported, and as far as the witness evidently does.
         """
-        own, other = (
-            _distance(each.latest and each.latest.site, place) for each in (self, witness)
-        )
+        own, other = (_distance(s.latest and s.latest.site, place) for s in (self, witness))
         if self.declared is None and self.farthest:
             return own <= _BEYOND_FARTHEST * max(self.farthest, other)
         return own <= getattr(self.declared, "max_range", math.inf)
@@ -148,14 +146,11 @@ class Roster:
                 return source
         alike, returned = [], False
         for source in self.sources if view.site else ():
-            was, seconds = (
-                source.latest or view,
-                abs((time - (source.seen or time)).total_seconds()),
-            )
+            was, seconds = source.latest or view, (time - (source.seen or time)).total_seconds()
             if source.home == view and was.site != view.site:
                 source.home, returned = was, True  # it never left: two sensors take turns
             elif (was.form, was.noise) == (view.form, view.noise):
-                alike += [source] * (source.distance(view, time) < _FASTEST * seconds)
+                alike += [source] * (source.distance(view, time) < _FASTEST * abs(seconds))
         if alike and not returned:
             return min(alike, key=lambda source: source.distance(view, time))
         self.sources.append(Source(home=view))

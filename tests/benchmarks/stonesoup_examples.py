@@ -1,6 +1,6 @@
 """Stone Soup's examples, each with its own initiator and with msbirth's.
 
-python tests/benchmarks/stonesoup_examples.py [SCENARIO...] [--seeds N] [--data FOLDER]
+python tests/benchmarks/stonesoup_examples.py [SCENARIO...] [--seeds N] [--data FOLDER] [--unlisted]
 
 FOLDER is docs/demos of Stone Soup's repository. Without it, OpenSky and Solent AIS are left out.
 """
@@ -41,15 +41,12 @@ def score(scenario, initiator):
     return np.mean(errors), len(tracks)
 
 
-def compare(name, seed, folder):
-    """The example's own initiator, msbirth's with `sensors`, and msbirth's without."""
+def compare(name, seed, folder, unlisted):
+    """The example's own initiator, then msbirth's."""
     np.random.seed(seed)  # noqa: NPY002 (Stone Soup draws from the global generator)
     scenario, scores = getattr(scenarios, name)(seed, folder), []
-    for initiator in (
-        scenario.own,
-        MultiSensorInitiator(**scenario.settings, sensors=scenario.sensors),
-        MultiSensorInitiator(**scenario.settings),
-    ):
+    sensors = None if unlisted else scenario.sensors
+    for initiator in (scenario.own, MultiSensorInitiator(**scenario.settings, sensors=sensors)):
         np.random.seed(seed)  # noqa: NPY002
         scores.append(score(scenario, initiator))
     return scores
@@ -60,22 +57,17 @@ def main():
     parser.add_argument("names", nargs="*", metavar="SCENARIO")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--data", type=Path, metavar="FOLDER")
+    parser.add_argument("--unlisted", action="store_true", help="give msbirth no `sensors`")
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", module="stonesoup")
-    print("Each cell is a score, (tracks), and the difference from its own ± the standard error.")
-    print("| Scenario | Its own | msbirth | msbirth without `sensors` |")
+    print("| Scenario | Its own (tracks) | msbirth (tracks) | Difference ± standard error |")
     for name in arguments.names or SIMULATED + REAL * bool(arguments.data):
         seeds = range(1 if name == "solent_ais" else arguments.seeds)
-        scores = np.array([compare(name, seed, arguments.data) for seed in seeds])
-        gaps = scores[:, :, 0] - scores[:, :1, 0]
-        errors = gaps.std(axis=0) / np.sqrt(max(len(seeds) - 1, 1))
-        cells = [
-            f"{mean:.4g} ({tracks:.1f})" + f" {gap:+.3g} ± {error:.2g}" * bool(column)
-            for column, ((mean, tracks), gap, error) in enumerate(
-                zip(scores.mean(axis=0), gaps.mean(axis=0), errors, strict=True)
-            )
-        ]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        scores = np.array([compare(name, s, arguments.data, arguments.unlisted) for s in seeds])
+        gaps = scores[:, 1, 0] - scores[:, 0, 0]
+        error = gaps.std() / np.sqrt(max(len(seeds) - 1, 1))
+        cells = [f"{mean:.4g} ({tracks:.1f})" for mean, tracks in scores.mean(axis=0)]
+        print(f"| {name} | {' | '.join(cells)} | {gaps.mean():+.3g} ± {error:.2g} |", flush=True)
 
 
 if __name__ == "__main__":
