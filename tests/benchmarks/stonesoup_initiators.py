@@ -1,6 +1,6 @@
 """Stone Soup's stock tracker with its own M-of-N initiator, and with msbirth's.
 
-python tests/benchmarks/stonesoup_initiators.py [RECORDING...] [--scans N] [--redraw SEED...]
+python tests/benchmarks/stonesoup_initiators.py [SCENARIO...] [--scans N] [--seeds SEED...]
 """
 
 import argparse
@@ -64,26 +64,24 @@ def contenders(recording, patience, m_of_n):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("recordings", nargs="*", default=list(SETTINGS))
+    parser.add_argument("scenarios", nargs="*", default=list(SETTINGS))
     parser.add_argument("--scans", type=int, help="stop after this many")
-    parser.add_argument("--redraw", type=int, nargs="+", default=[None], metavar="SEED")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0], metavar="SEED")
     arguments = parser.parse_args()
-    print("| Recording | Initiator | OSPA(2) | Tracks | ms a scan | In the initiator | In births |")
-    for name in arguments.recordings:
+    print("| Scenario | Initiator | OSPA(2) | Tracks | ms a scan | In the initiator | In births |")
+    for name in arguments.scenarios:
         warm_up = Recording(name, scans=3)
         warm_up.track(multi_sensor(warm_up), UpdateTimeStepsDeleter(SETTINGS[name][0]))
-        for seed in arguments.redraw:
-            recording = Recording(name, arguments.scans)
-            if seed is not None:
-                recording.redraw(seed)
+        for seed in arguments.seeds:
+            recording = Recording(name, arguments.scans, seed)
             for label, initiator, patience, together in contenders(recording, *SETTINGS[name]):
                 timed = Timed(initiator)
                 rows, total = recording.track(timed, UpdateTimeStepsDeleter(patience), together)
                 print(
-                    f"| {name}{'' if seed is None else f', seed {seed}'} | {label} "
-                    f"| {recording.ospa2(rows):.3f} | {len({row[1] for row in rows})} "
-                    f"| {total:.0f} | {1e3 * timed.seconds / len(recording.times):.1f} "
-                    f"| {1e3 * timed.in_births / len(recording.times):.1f} |",
+                    f"| {name}, seed {seed} | {label} "
+                    f"| {recording.ospa2(rows):.3f} | {len(set().union(*rows))} "
+                    f"| {total:.0f} | {1e3 * timed.seconds / recording.scans:.1f} "
+                    f"| {1e3 * timed.in_births / recording.scans:.1f} |",
                     flush=True,
                 )
 

@@ -1,13 +1,7 @@
-"""The shared recordings as Stone Soup objects, and Stone Soup's stock tracker to run on them."""
+"""The simulated scenarios as Stone Soup objects, and its stock tracker to run on them."""
 
-import csv
-import runpy
-import tempfile
 import time
-import tomllib
-from collections import defaultdict
 from datetime import datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 from stonesoup.dataassociator.neighbour import GNNWith2DAssignment
@@ -27,68 +21,36 @@ from stonesoup.types.detection import Detection
 from stonesoup.types.state import GaussianState
 from stonesoup.updater.kalman import ExtendedKalmanUpdater
 
-SHARED = Path(__file__).parents[3] / "shared"
+from msbirth import tracking
+
 START = datetime(2020, 1, 1)
 # Stone Soup's deleter counts distinct times, so each sensor's step needs one of its own.
 STAGGER = timedelta(microseconds=1)
-MODELS = {"bearing": Cartesian2DToBearing, "bearing-range": CartesianToBearingRange}
+MODELS = {1: Cartesian2DToBearing, 2: CartesianToBearingRange}
 
 
 class Recording:
-    """The first `scans` scans of one of the simulated recordings, whose sensors are all alike."""
+    """The first `scans` scans of a scenario whose sensors are all alike."""
 
-    def __init__(self, name, scans=None):
-        self.folder = SHARED / "data" / name
-        scene = tomllib.loads((self.folder / "scene.toml").read_text())
-        self.sensors = scene["sensor"]
-        self.models = {sensor["name"]: _model(sensor) for sensor in self.sensors}
-        sensor, prior = scene["sensor"][0], scene["birth"]["prior"]
-        self.detection, self.rate = sensor["detection"], scene["birth"]["rate"]
-        volume = np.radians(np.diff(sensor["clutter_bounds"]).prod())
-        self.clutter = sensor["clutter_rate"] / volume
-        self.prior = GaussianState(
-            np.kron(np.mean(prior["region"], axis=1), [1, 0]),
-            np.diag(
-                [
-                    variance
-                    for low, high in prior["region"]
-                    for variance in ((high - low) ** 2 / 12, prior["velocity_std"] ** 2)
-                ]
-            ),
-        )
-        axis = ConstantVelocity(scene["motion"]["acceleration_std"] ** 2 * scene["scan"]["period"])
+    def __init__(self, name, scans=None, seed=0):
+        self.run = tracking.simulate(name, seed, scans)
+        scene = self.run.scene
+        self.models = {sensor.name: _model(sensor) for sensor in scene.sensors}
+        sensor, self.rate, self.period = scene.sensors[0], scene.rate, scene.motion.period
+        self.detection = sensor.detection
+        self.clutter = sensor.clutter(np.zeros((1, sensor.size)))[0] / _radians(sensor)
+        self.prior = GaussianState(scene.prior.mean.copy(), scene.prior.covariance.copy())
+        axis = ConstantVelocity(scene.motion.acceleration_std**2 * self.period)
         self.motion = CombinedLinearGaussianTransitionModel([axis, axis])
-        self.rows = defaultdict(lambda: defaultdict(list))
-        for row in _rows(self.folder / "detections.csv"):
-            self.rows[float(row["time"])][row["sensor"]].append(row)
-        self.times = sorted(self.rows)[:scans]
+        self.scans = len(self.run.measurements)
 
-    def redraw(self, seed):
-        """Replace the detections with new ones of the same targets, by the scene's own models."""
-        generator, truth = np.random.default_rng(seed), _rows(self.folder / "truth.csv")
-        for seconds in self.times:
-            places = [(row["x"], row["y"]) for row in truth if float(row["time"]) == seconds]
-            for sensor in self.sensors:
-                east, north = (np.array(places, float).reshape(-1, 2) - sensor["position"]).T
-                exact = np.column_stack(
-                    [np.degrees(np.arctan2(east, north)), np.hypot(east, north)]
-                )
-                low, high = np.transpose(sensor["clutter_bounds"])
-                seen = exact[generator.random(len(exact)) < sensor["detection"], : len(low)]
-                false = generator.uniform(
-                    low, high, (generator.poisson(sensor["clutter_rate"]), len(low))
-                )
-                self.rows[seconds][sensor["name"]] = [
-                    dict(zip(("bearing", "range"), values, strict=False))
-                    for values in (*generator.normal(seen, sensor["noise_std"]), *false)
-                ]
-
-    def steps(self, seconds, together):
+    def steps(self, scan, together):
         """One scan as the tracker's steps: a single one, or one for each sensor."""
-        steps = []
-        for index, (name, model) in enumerate(self.models.items()):
-            when = START + timedelta(seconds=seconds) + (0 if together else index) * STAGGER
-            steps.append((when, {_detection(row, model, when) for row in self.rows[seconds][name]}))
+        steps, start = [], START + timedelta(seconds=scan * self.period)
+        for index, sensor in enumerate(self.run.scene.sensors):
+            when, model = start + (0 if together else index) * STAGGER, self.models[sensor.name]
+            rows = self.run.measurements[scan][index]
+            steps.append((when, {Detection(_values(sensor, row), when, model) for row in rows}))
         return [(when, set().union(*(found for _, found in steps)))] if together else steps
 
     def associator(self, gate=4):
@@ -109,8 +71,8 @@ class Recording:
         )
 
     def track(self, initiator, deleter, together=False):
-        """(time, track, x, y) after each scan, and the CPU milliseconds that a scan took."""
-        scans = [self.steps(seconds, together) for seconds in self.times]
+        """The positions by track after each scan, and the CPU milliseconds that a scan took."""
+        scans = [self.steps(scan, together) for scan in range(self.scans)]
         steps = [step for scan in scans for step in scan]
         tracker = iter(
             MultiTargetTracker(
@@ -118,52 +80,34 @@ class Recording:
             )
         )
         estimates, began = [], time.process_time()
-        for seconds, scan in zip(self.times, scans, strict=True):
+        for scan in scans:
             for _ in scan:
                 _, tracks = next(tracker)
-            estimates += [(seconds, track.id, *track.state_vector[::2, 0]) for track in tracks]
+            estimates.append({t.id: np.asarray(t.state_vector, float)[::2, 0] for t in tracks})
         return estimates, 1e3 * (time.process_time() - began) / len(scans)
 
     def ospa2(self, estimates):
-        """The mean OSPA(2) of (time, track, x, y) rows, by the shared scorer."""
-        truth = [
-            (row["time"], row["id"], row["x"], row["y"])
-            for row in _rows(self.folder / "truth.csv")
-            if float(row["time"]) <= self.times[-1]
-        ]
-        score = runpy.run_path(str(SHARED / "tools" / "score.py"))["score_tracks"]
-        with tempfile.TemporaryDirectory() as folder:
-            for key, rows in (("track", estimates), ("id", truth)):
-                with Path(folder, key).open("w", newline="") as file:
-                    csv.writer(file).writerows([("time", key, "x", "y"), *rows])
-            return score(Path(folder, "track"), Path(folder, "id"))["ospa2"]
+        return tracking.ospa2(estimates, self.run.truth).mean()
 
 
-def baseline(name, points=4, patience=5, scans=None):
+def baseline(name, seed=0, points=4, patience=5, scans=None):
     """OSPA(2) and CPU milliseconds a scan of Stone Soup alone, fed one sensor at a time."""
-    recording = Recording(name, scans)
+    recording = Recording(name, scans, seed)
     initiator = recording.m_of_n(points, patience)
     estimates, milliseconds = recording.track(initiator, UpdateTimeStepsDeleter(patience))
     return recording.ospa2(estimates), milliseconds
 
 
-def _rows(path):
-    with path.open(newline="") as file:
-        return list(csv.DictReader(file))
+def _radians(sensor):
+    return 2 * np.pi / sensor.periods[0]
 
 
 def _model(sensor):
-    spread = [np.radians(sensor["noise_std"][0]), *sensor["noise_std"][1:]]
-    return MODELS[sensor["model"]](
-        ndim_state=4,
-        mapping=(0, 2),
-        noise_covar=np.diag(np.square(spread)),
-        translation_offset=np.array(sensor["position"])[:, None],
-    )
+    scale = np.array([_radians(sensor), 1.0])[: sensor.size]
+    noise, site = sensor.noise * np.outer(scale, scale), np.array(sensor.model.position)[:, None]
+    return MODELS[sensor.size](4, (0, 2), noise, translation_offset=site)
 
 
-def _detection(row, model, when):
-    # The recordings give degrees clockwise from north.
-    values = [Bearing(np.radians(90 - float(row["bearing"])))]
-    values += [float(row["range"])] if "range" in row else []
-    return Detection(values, timestamp=when, measurement_model=model)
+def _values(sensor, row):
+    angle = _radians(sensor) * (row[0] + sensor.model.heading)
+    return [Bearing(np.pi / 2 - angle if sensor.model.bearing_from == "north" else angle), *row[1:]]
