@@ -123,7 +123,7 @@ def judge(
         margin += _mend(search, pool, listing, entries, place, count)
         margin -= pool.log_weights[listing.displaced[place]]
         if margin < bar - _LUCK:
-            return margin
+            return float(margin)
     if not margin > bar:
         return margin
     is_better = margin > _BETTER and len(pool.tuples) - pool.counters[COUNT] > count

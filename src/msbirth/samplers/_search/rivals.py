@@ -225,7 +225,7 @@ def may_split(search: Search, slot: int, least: float) -> bool:
     for sensor in range(len(search.reaches)):
         best += log_miss(search, slot, sensor)
         has_rays |= search.reaches[sensor] < search.tables.positions
-    return best + _ROOM_OF_PARTS + _ROOM_OF_RAY * has_rays > least
+    return bool(best + _ROOM_OF_PARTS + _ROOM_OF_RAY * has_rays > least)
 
 
 @inline
