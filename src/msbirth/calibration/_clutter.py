@@ -34,6 +34,7 @@ _LEAST_LOOKS = 5
 _POSES = 12  # at which a patch on the ground is looked at, for the share of looks that see it
 _COMPACT = 2.5  # of the noise: a narrower heap may be a target that stands still
 _BESIDE = 6.0  # of the noise
+_RAREST_ECHO = 0.03  # of the hits: fewer start no tracks, and may be neighbours that were missed
 _WIDEST_ECHO = 6.0  # of the noise
 _FLAT = 0.3  # of its distance: a wider patch on the ground is bent by the sensor's model
 _NEGLIGIBLE = 0.05
@@ -162,7 +163,7 @@ def _echoes(stated: Sensor, heap: Heap | None, witness: Witness) -> Finding:
     name, old = stated.name, stated.echoes
     if is_box(stated):
         return Finding(name, "echoes", "undetermined", old, old, note=OF_BOXES)
-    if heap is None:
+    if heap is None or (old is None and heap.rate < _RAREST_ECHO):
         expected = len(witness.hits.rows) * (0.1 if old is None else old.rate)
         if expected < SIGNIFICANT**2:
             return Finding(name, "echoes", "undetermined", old, old, note="too few hits")

@@ -86,7 +86,7 @@ def _shadows(paths: Paths, sharp: Floats, scores: Floats) -> Bools:
     """The tracks that lie on likelier ones nearly all their life, as those of echoes do."""
     places = position(paths.states)
     points = np.column_stack([places, paths.scan * (1 + 2 * np.ptp(places, axis=0).sum())])
-    others = KDTree(points).query(points, [min(2, len(points))])[1][:, 0]
+    others = np.ravel(KDTree(points).query(points, [min(2, len(points))])[1])
     steps = places[others] - places
     is_on = np.einsum("ni,nij,nj->n", steps, sharp[paths.track], steps) < _ON_TOP
     is_on &= (paths.scan[others] == paths.scan) & (
