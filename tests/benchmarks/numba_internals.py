@@ -28,7 +28,6 @@ VARIANTS = {
     "ignored-constants": "internals.ignore_constants = lambda routine: None",
     "remembered-signatures": "compilers.remembering = contextlib.nullcontext",
     "fewer-passes": "compilers._NEEDLESS_PASSES.clear()",
-    "direct-indexing": "compilers._OWN_PASSES.clear()",
     "all": "jit.internals = None",
 }
 CHILD = """

@@ -129,21 +129,6 @@ def test_the_digest_covers_every_module_that_a_kernel_can_read():
         assert needed.union(*map(digest.reach, needed)) <= digest.reach(name), name
 
 
-def shuffle(grid, counts):
-    grid[-1, 0] = counts[-2] + grid[0, -1]
-    counts[0] = grid[1][-2] * 2.5
-    grid[:, 1][1] = True
-    return grid[counts[1] - 3, 2]
-
-
-@pytest.mark.parametrize("order", "CF")
-def test_indexing_in_a_kernel_is_numpys(order, tmp_path, monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    ours, theirs = ((np.arange(12.0).reshape(3, 4).copy(order), np.arange(5)) for _ in range(2))
-    assert jit.kernel(shuffle)(*ours) == shuffle(*theirs)
-    assert [each.tolist() for each in ours] == [each.tolist() for each in theirs]
-
-
 def test_bounds_are_checked_when_numba_is_told_to(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(numba.config, "BOUNDSCHECK", 1)

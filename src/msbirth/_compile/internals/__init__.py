@@ -1,7 +1,7 @@
 """Every use of an interface that Numba does not document. Only `jit` imports this.
 
-The import fails if one of them is missing, and `jit` then falls back to plain `njit`. Each must
-save a tenth of the time to run or to compile; `tests/benchmarks/numba_internals.py` measures them.
+The import fails if one of them is missing, and `jit` then falls back to plain `njit`. What each
+buys in time to run or to compile is measured by `tests/benchmarks/numba_internals.py`.
 """
 
 from typing import Any
@@ -12,7 +12,6 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase
 from numba.core.cpu import CPUTargetOptions
 from numba.core.dispatcher import Dispatcher
-from numba.core.lowering import Lower
 from numba.core.types.functions import BaseFunction
 
 from msbirth._compile.internals.cache import keep_on_disk
@@ -54,7 +53,6 @@ _require(Dispatcher, "get_call_template", "_cache")
 _require(Cache, "save_overload", "_cache_file")
 _require(CompilerBase, "compile_extra", "state")
 _require(BaseFunction, "_impl_keys")
-_require(Lower, "lower_getitem", "lower_setitem", "loadvar", "typeof")
 _require(JITCodeLibrary, "add_ir_module", "enable_object_caching", "get_pointer_to_function")
 _require(JITCodeLibrary, "finalize", "_optimize_final_module", "_finalize_final_module")
 _require(JITCodeLibrary, "_finalized", "_codegen")

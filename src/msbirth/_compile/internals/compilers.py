@@ -8,12 +8,10 @@ from typing import Any, ClassVar
 
 from numba.core.compiler import Compiler
 
-from msbirth._compile.internals.indexing import DirectIndexing
 from msbirth._compile.internals.signatures import Known, remembering
 
 # Kernels hold no closure and no array expression, and no reference that must be released.
 _NEEDLESS_PASSES = {"InlineClosureLikes", "NopythonRewrites", "IRLegalization"}
-_OWN_PASSES = {"NativeLowering": DirectIndexing}
 
 
 class Unrolling(Compiler):  # type: ignore[misc]
@@ -24,7 +22,7 @@ class Unrolling(Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
         pipeline.passes = [
-            (_OWN_PASSES.get(step.__name__, step), description)
+            (step, description)
             for step, description in pipeline.passes
             if step.__name__ not in _NEEDLESS_PASSES
         ]

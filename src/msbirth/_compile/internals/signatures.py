@@ -13,7 +13,8 @@ from numba.core.types.functions import BaseFunction
 
 Known = dict[tuple[Any, ...], tuple[Any, Any]]
 
-_resolve = BaseFunction.get_call_type
+_Function: Any = BaseFunction
+_resolve = _Function.get_call_type
 
 
 @contextmanager
@@ -31,8 +32,8 @@ def remembering(known: Known) -> Iterator[None]:
         function._impl_keys[signature.args] = implementation
         return signature
 
-    outer, BaseFunction.get_call_type = BaseFunction.get_call_type, resolve_once
+    outer, _Function.get_call_type = _Function.get_call_type, resolve_once
     try:
         yield
     finally:
-        BaseFunction.get_call_type = outer
+        _Function.get_call_type = outer
