@@ -139,7 +139,7 @@ class Assembly:
         if same.any() and not self.repeats:
             self.first_repeat = matrix[order[same.argmax() + 1]]
         self.repeats += int(same.sum())
-        return order[np.append(True, ~same)]
+        return np.asarray(order[np.append(True, ~same)])
 
     def _offsets(self, matrix: Floats, scan_times: Floats, sensors: Ints, in_step: Bools) -> Floats:
         """By each sensor's own clock. Beside a `time_offset`, a time only names its scan."""

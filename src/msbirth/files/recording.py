@@ -136,7 +136,8 @@ class Recording:
                     matrix, owners = self._in_runs(detections)
                     for stamp in inputs.stamps(matrix, owners, self._grid, self._in_step):
                         grouping.add(stamp)
-                now = max(rows["time"].max() for rows in detections or [poses])
+                leading = detections if detections or poses is None else [poses]
+                now = max(rows["time"].max() for rows in leading)
                 if found := list(grouping.until(float(now) + self._earliest_offset)):
                     yield found
             if found := list(grouping.finish()):

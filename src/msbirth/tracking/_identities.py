@@ -64,7 +64,7 @@ def _matches(costs: Floats, held: list[int]) -> list[tuple[int, int]]:
             matches.append((row, column))
             costs[row] = costs[:, column] = np.inf
     rest = zip(*linear_sum_assignment(np.minimum(costs, 2 * len(costs) + 2)), strict=True)
-    return matches + [pair for pair in rest if costs[pair] <= 1]
+    return matches + [(int(row), int(column)) for row, column in rest if costs[row, column] <= 1]
 
 
 def _best_pairing(together: Counter[tuple[Hashable, Hashable]]) -> float:
