@@ -9,6 +9,7 @@ import numpy as np
 from msbirth import Births, Sensor
 from msbirth._base.algebra import root
 from msbirth._base.checks import Bools, Floats
+from msbirth._base.within import share_within
 from msbirth.tracking import _kalman as kalman
 from msbirth.tracking._association import Beliefs, Evidence, associate
 from msbirth.tracking._look import Sighting
@@ -108,32 +109,13 @@ class Gaussians:
         predicted = projection.predicted[:count]
         variances = np.diagonal(projection.spread[:count], axis1=1, axis2=2)
         learnt = gains @ projection.jacobians[tracks].swapaxes(1, 2)
-        covered = _covered(
+        covered = share_within(
             sensor.coverage,
             sensor.periods,
             np.concatenate([predicted, predicted[tracks] + (learnt * residuals).sum(axis=1)]),
             np.concatenate([variances, variances[tracks] - (learnt**2).sum(axis=1)]),
         )
         return expected * covered[:count], given_pair * covered[count:]
-
-
-def _covered(coverage: Floats, periods: Floats, means: Floats, variances: Floats) -> Floats:
-    """The probability that Gaussian measurements, with independent entries, are in coverage."""
-    from scipy.special import ndtr
-
-    probability = np.ones(len(means))
-    spreads = np.sqrt(np.maximum(variances, 1e-300))
-    for (low, high), period, mean, spread in zip(
-        coverage, periods, means.T, spreads.T, strict=True
-    ):
-        if not period:
-            probability *= ndtr((high - mean) / spread) - ndtr((low - mean) / spread)
-        elif high - low < period:
-            # The density wraps, so the sector counts on the turn before and after too.
-            turns = (mean - low) % period + period * np.arange(-2, 2)[:, None]
-            inside = ndtr((high - low - turns) / spread) - ndtr(-turns / spread)
-            probability *= np.where(spread < period / 2, inside.sum(axis=0), (high - low) / period)
-    return probability
 
 
 @cache
