@@ -68,6 +68,7 @@ def test_a_small_linear_scan_is_listed_down_to_the_floor():
 
 @pytest.mark.spec("S4")
 @pytest.mark.compiled
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kinds",
     [["position", "linear"], ["bearing-range"], ["bearing"], MODELS],
@@ -88,7 +89,7 @@ def test_seeded_existence_is_close_to_that_of_enumeration(kinds):
 
     # Measured and not proved, so the scans are fixed, whatever the version of Hypothesis.
     layouts = cycle(Layout(kinds=tuple(kinds), sensors=count, tuples=150) for count in (3, 4, 5, 2))
-    seeds = range(round(32 * EFFORT))
+    seeds = range(round(32 * max(EFFORT, 1)))  # fewer say nothing of the share that is flagged
     errors = [error(without_limits(simulate(next(layouts), seed))) for seed in seeds]
     assert np.isnan(errors).mean() < 0.25
     assert np.nanmean(errors) < 0.01
