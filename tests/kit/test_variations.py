@@ -100,7 +100,7 @@ def test_each_variation_changes_its_field_and_no_other(pairs):
         field, (first, second) = name.partition(":")[0], map(values, scans)
         changed = {key for key in {*first, *second} if first[key] != second[key]}
         assert field in changed, name
-        if field not in holders and name not in ("scan.sources", "look.measurements: fewer"):
+        if field not in holders and field != "scan.sources" and name != "look.measurements: fewer":
             assert changed - holders == {field} or name == "look.measurements: absent", name
 
 

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable
+from itertools import combinations
 
 import attrs
 import numpy as np
 
 import msbirth
-from msbirth.testing._case import Case
+from msbirth.testing._case import Case, sources_of
 from msbirth.testing._fields import fields_set
 from msbirth.testing._own_models import Ripple, TwoPeaks
 from msbirth.testing._vary import NAMES
@@ -27,6 +28,16 @@ def _has(rows: object) -> bool:
     return rows is not None
 
 
+def _has_moved(case: Case) -> bool:
+    """Whether one sensor saw something from either side of the targets."""
+    sides = [
+        (source, site[:2] - case.prior.mean[:3:2])
+        for source, sensor, count in zip(sources_of(case), case.posed, case.counts, strict=True)
+        if count and case.poses and (site := getattr(sensor.model, "position", None)) is not None
+    ]
+    return any(a == b and here @ there < 0 for (a, here), (b, there) in combinations(sides, 2))
+
+
 _FORMS: dict[str, Callable[[Case], bool]] = {
     "scan.prior: uniform": lambda case: isinstance(case.prior, msbirth.UniformPrior),
     "scan.prior: own": lambda case: isinstance(case.prior, TwoPeaks),
@@ -35,6 +46,7 @@ _FORMS: dict[str, Callable[[Case], bool]] = {
     "sensor.detection: function": _any_sensor("detection", Ripple),
     "sensor.clutter: function": _any_sensor("clutter", Ripple),
     "sensor.clutter: map": _any_sensor("clutter", msbirth.ClutterMap),
+    "scan.sources: moved": _has_moved,
     "model.position: none": lambda case: any(
         getattr(sensor.model, "position", 0) is None for sensor in case.sensors
     ),

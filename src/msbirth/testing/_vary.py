@@ -59,6 +59,24 @@ def _looks_again(case: Case, rng: np.random.Generator) -> Case:
     return attrs.evolve(case, **changes)
 
 
+def _looks_from_afar(case: Case, rng: np.random.Generator) -> Case:
+    """A sited sensor takes over another's look, from the other side of the targets."""
+    sources, poses = list(sources_of(case)), list(column(case, "poses"))
+    looked = [look for look, count in enumerate(case.counts) if count]
+    sited = [look for look in looked if hasattr(case.posed[look].model, "at")]
+    rivals = [(a, b) for a in sited for b in looked if sources[a] != sources[b]]
+    if not rivals:
+        return case
+    taker, look = rivals[rng.integers(len(rivals))]
+    site = np.array(case.posed[taker].model.position)  # type: ignore[attr-defined]
+    site[:2] = 2 * case.prior.mean[:3:2] - site[:2]
+    sources[look], poses[look] = sources[taker], msbirth.Pose(site)
+    measurements, noise = list(case.measurements), list(column(case, "noise"))
+    seen = case.posed[taker].at(poses[look]).measure(_states(case, rng))
+    measurements[look], noise[look] = np.resize(seen, (case.counts[look], seen.shape[1])), None
+    return attrs.evolve(case, sources=sources, poses=poses, measurements=measurements, noise=noise)
+
+
 def _without_sites(case: Case, _: np.random.Generator) -> Case:
     """A sensor whose every look has a pose is declared without a position, as users do."""
     looks = zip(sources_of(case), case.measurements, column(case, "poses"), strict=True)
@@ -78,12 +96,14 @@ def _one_less(case: Case, _: np.random.Generator) -> Case:
 # These change several fields that must agree with each other.
 _WHOLE: dict[str, Callable[[Case, np.random.Generator], Case]] = {
     "scan.sources": _looks_again,
+    "scan.sources: moved": _looks_from_afar,
     "model.position: none": _without_sites,
     "look.measurements: fewer": _one_less,
 }
-SWITCHED = ("scan.sources", *FEATURES, "model.position: none")
-"""What `enriched` can switch on."""
-NAMES = (*SWITCHED, *VALUES, "look.measurements: fewer")
+_DRAWN = ("scan.sources", *FEATURES, "model.position: none")
+SWITCHED = (*_DRAWN, "scan.sources: moved")
+"""What `enriched` can switch on. The last needs luck with two features, so it is added after."""
+NAMES = (*_DRAWN, *VALUES, "look.measurements: fewer", *SWITCHED[len(_DRAWN) :])
 """What `pair` can vary."""
 ROUGH = ("scan.prior: uniform", "scan.prior: own", "sensor.coverage", "sensor.detection: function")
 """The features that bend or cut the integrand of ψ̄."""
@@ -102,7 +122,7 @@ def features_for(seed: int, named: Collection[str] = ()) -> set[str]:
         is_read = name.partition(":")[0].split(".")[1] in words and name not in _NOT_BY_NAME
         return 0.55 if density and is_read else density * _RARER.get(name, 1)
 
-    return {name for name in SWITCHED if rng.random() < chance(name)}
+    return {name for name in _DRAWN if rng.random() < chance(name)}
 
 
 def needs(name: str) -> Iterator[str]:
