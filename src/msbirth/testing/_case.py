@@ -73,6 +73,8 @@ class Case:
         given = [measurements, association, offsets, noise, scores, ratios, poses]
         if isinstance(measurements, list | tuple) and msbirth.Look in map(type, measurements):
             sources, given = _from_looks(sensors, measurements, given)
+        if sources is not None and not all(index in range(len(sensors)) for index in sources):
+            raise msbirth.InputError(f"sources must be indices of the {len(sensors)} sensors")
         lookers = sensors if sources is None else [sensors[index] for index in sources]
         self.__attrs_init__(
             tuple(sensors),
