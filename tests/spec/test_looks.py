@@ -46,6 +46,7 @@ def radar(**options):
 
 
 @pytest.mark.spec("T6")
+@pytest.mark.compiled
 def test_a_look_is_a_sensor():
     def repeats(case, rule):
         apart = [attrs.evolve(one, name=f"look {look}") for look, one in enumerate(case.posed)]
