@@ -31,21 +31,27 @@ class Sighting(NamedTuple):
     """(m,) each measurement's index into `shifts`."""
 
 
-def look_of(scan: Scan, index: int, motion: Motion) -> Sighting:
-    sensor, own = scan.sensors[index], scan.noise[index]
-    # Fresh copies have one memory layout, so the kernels compile once.
-    values = np.array(scan.measurements[index], order="C")
-    noise = np.array(sensor.noise[None] if own is None else own, order="C")
-    shifts, times = None, np.zeros(len(values), np.int64)
-    if scan.offsets is not None:
-        offsets = scan.offsets[scan.starts[index] : scan.starts[index + 1]]
-        if np.count_nonzero(offsets):
-            places = {offset: place for place, offset in enumerate({*offsets.tolist()}, 1)}
-            moves = [motion.transition(offset)[0] for offset in places]
-            shifts = np.array([np.eye(len(moves[0])), *moves])
-            times = np.array([places[offset] for offset in offsets.tolist()])
-    span = slice(*scan.starts[index : index + 2])
-    clutter = np.exp(scan.log_clutter[span])
+def sightings(scan: Scan, motion: Motion) -> dict[int, Sighting]:
+    """By the index of each look that took place."""
+    clutter = np.exp(scan.log_clutter)
     if scan.ratios is not None:
-        clutter /= scan.ratios[span]
-    return Sighting(sensor, values, noise, np.maximum(clutter, _LEAST_CLUTTER), shifts, times)
+        clutter /= scan.ratios
+    np.maximum(clutter, _LEAST_CLUTTER, out=clutter)
+    times, starts, found = np.zeros(scan.size, np.int64), scan.starts.tolist(), {}
+    for index, (sensor, values) in enumerate(zip(scan.sensors, scan.measurements, strict=True)):
+        if values is not None:
+            span, own, shifts = slice(starts[index], starts[index + 1]), scan.noise[index], None
+            if scan.offsets is not None and np.count_nonzero(scan.offsets[span]):
+                shifts, times[span] = _shifts(scan.offsets[span].tolist(), motion)
+            # Fresh copies have one memory layout, so the kernels compile once.
+            noise = (sensor.noise[None] if own is None else own).copy()
+            found[index] = Sighting(
+                sensor, values.copy(), noise, clutter[span], shifts, times[span]
+            )
+    return found
+
+
+def _shifts(offsets: list[float], motion: Motion) -> tuple[Floats, list[int]]:
+    places = {offset: place for place, offset in enumerate(set(offsets), 1)}
+    moves = [motion.transition(offset)[0] for offset in places]
+    return np.array([np.eye(len(moves[0])), *moves]), [places[offset] for offset in offsets]

@@ -14,7 +14,7 @@ from msbirth._base.state import position
 from msbirth.tracking._association import Heard, reconsider
 from msbirth.tracking._clouds import Clouds
 from msbirth.tracking._gaussians import Gaussians
-from msbirth.tracking._look import look_of
+from msbirth.tracking._look import sightings
 from msbirth.tracking._newborn import at_first_scan
 from msbirth.tracking._origins import Claims, origins_of
 from msbirth.tracking._rivals import merge_twins, yield_to_births
@@ -207,10 +207,10 @@ class Tracker:
             return table, {}, tuple(free)
         existence = np.minimum(np.maximum(table.existence, 1e-200), _MOST_LIKELY)
         log_odds = before = np.log(existence / (1 - existence))
-        heard = {}
+        heard, looks = {}, sightings(scan, self._motion)
         for index in np.argsort(self._order)[scan.sources].argsort(kind="stable").tolist():
-            if scan.looked[index]:
-                heard[index] = table.densities.update(look_of(scan, index, self._motion), log_odds)
+            if index in looks:
+                heard[index] = table.densities.update(looks[index], log_odds)
                 log_odds = log_odds + heard[index].support
         yield_to_births(before, log_odds, heard, scan, self._birth.evaluator)
         association = tuple(
