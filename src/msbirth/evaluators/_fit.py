@@ -14,7 +14,7 @@ import numpy as np
 from msbirth._base.checks import Floats, Ints
 from msbirth._compile.by_reference import by_reference
 from msbirth._compile.jit import inline, routine
-from msbirth._tables.tables import LINEAR, SITED, Tables
+from msbirth._tables.tables import FOREIGN, LINEAR, SITED, Tables
 from msbirth.evaluators._simd import inner
 from msbirth.models._readings import two_readings
 from msbirth.models._rows import measure_row, wrap
@@ -28,16 +28,17 @@ class Scratch(NamedTuple):
     trial: Floats  # (k + 1, k + 1)
     equation: Floats  # (k + 1,)
     moved: Floats  # (k,) the state at a measurement's own time
-    linearized: Floats  # (D, k + 1) a sensor's Jacobian, and its prediction in the last column
+    linearized: Floats  # (S, D, k + 1) each sensor's Jacobian, and then its prediction
+    anchors: Floats  # (S, k + 1) the point and the move that those are for
     residuals: Floats  # (D,)
 
 
 def new_scratch(tables: Tables) -> Scratch:
-    size = len(tables.guide)
-    block = np.empty((2 * size + 2 + tables.rows.shape[1], size))
-    fits = block[:size], block[size : 2 * size]
-    vectors = block[2 * size], block[2 * size + 1, 1:]
-    return Scratch(*fits, *vectors, block[2 * size + 2 :], np.empty(tables.rows.shape[1]))
+    size, (sensors, width) = len(tables.guide), tables.rows.shape
+    block = np.empty((2 * size + 2, size))
+    fits, vectors = (block[:size], block[size:-2]), (block[-2], block[-1, 1:])
+    predictions = np.empty((sensors, width, size)), np.full((sensors, size), np.nan)
+    return Scratch(*fits, *vectors, *predictions, np.empty(width))
 
 
 @inline
@@ -145,7 +146,7 @@ def write_root(fit: Floats, root: Floats) -> None:
             root[row, column] = total
 
 
-@routine
+@inline
 def predict(
     tables: Tables,
     foreign: Floats,
@@ -155,15 +156,35 @@ def predict(
     point: Floats,
     scratch: Scratch,
 ) -> None:
-    """Fill `scratch.linearized` for a sensor that sees `point` after a move.
+    """Fill `scratch.linearized` for a sensor that sees `point` after a move, unless it has been.
 
     NumPy models are extended from one slot of `foreign`, the table of `linearize_foreign`.
     """
+    size = len(point)
+    is_known = scratch.anchors[sensor, size] == move
+    for axis in range(size):
+        is_known &= scratch.anchors[sensor, axis] == point[axis]
+    if not is_known:
+        _linearize(tables, foreign, slot, sensor, move, point, scratch)
+
+
+@routine
+def _linearize(
+    tables: Tables,
+    foreign: Floats,
+    slot: int,
+    sensor: int,
+    move: int,
+    point: Floats,
+    scratch: Scratch,
+) -> None:
     record, size, moved = tables.sensors[sensor], len(point), scratch.moved
+    scratch.anchors[sensor, size] = math.nan if record["kind"] == FOREIGN else move
     for row in range(size):
+        scratch.anchors[sensor, row] = point[row]
         moved[row] = point[row] if move < 0 else inner(point, tables.moves[move, row])
     for entry in range(record["size"]):
-        line = scratch.linearized[entry]
+        line = scratch.linearized[sensor, entry]
         if record["kind"] == SITED:
             value = measure_row(tables.rows[sensor, entry], moved, 1, tables.positions, line)
         elif record["kind"] == LINEAR:
@@ -204,21 +225,13 @@ def absorb_linearized(
     point: Floats,
     fit: Floats,
     scratch: Scratch,
+    weight: float,
 ) -> float:
     """Add any measurement, linearized at `point`. Returns its χ² there."""
-    measurement = tables.measurements[number]
-    predict(tables, foreign, slot, measurement["sensor"], measurement["move"], point, scratch)
-    return absorb_predicted(tables, number, point, fit, scratch, 1.0)
-
-
-@routine
-def absorb_predicted(
-    tables: Tables, number: int, point: Floats, fit: Floats, scratch: Scratch, weight: float
-) -> float:
-    """The same after `predict`, whose result it leaves for the sensor's next measurement."""
     measurement, size = tables.measurements[number], len(point)
-    sensor, lines, equation = measurement["sensor"], scratch.linearized, scratch.equation
-    misfit = 0.0
+    sensor, equation, misfit = measurement["sensor"], scratch.equation, 0.0
+    predict(tables, foreign, slot, sensor, measurement["move"], point, scratch)
+    lines = scratch.linearized[sensor]
     for entry in range(tables.sensors[sensor]["size"]):
         row, predicted = tables.rows[sensor, entry], lines[entry, size]
         scratch.residuals[entry] = wrap(tables.values[number, entry] - predicted, row["period"])

@@ -130,7 +130,9 @@ def _descend(
             for sensor in range(len(entries)):
                 if entries[sensor]:
                     number = tables.starts[sensor] + entries[sensor] - 1
-                    misfit += absorb_linearized(tables, foreign, slot, number, trial, fit, scratch)
+                    misfit += absorb_linearized(
+                        tables, foreign, slot, number, trial, fit, scratch, 1.0
+                    )
             objective = cost = misfit + distance_squared(tables.guide, trial, tables.origin)
             for axis in range(tables.positions if descent.pull[0] else 0):
                 start, pull = descent.starts[peak, axis], descent.pull[axis]

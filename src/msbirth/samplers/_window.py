@@ -45,13 +45,13 @@ def write_window_around(
     scratch: Scratch,
     window: Floats,
 ) -> None:
-    """The same for models linearized at `point`, and a given χ². It leaves the last prediction."""
+    """The same for models linearized at `point`, and a given χ²."""
     record = tables.sensors[sensor]
     for end in range(1 if record["first_move"] == record["last_move"] else 2):
         move = record["last_move"] if end else record["first_move"]
         predict(tables, foreign, slot, sensor, move, point, scratch)
         for entry in range(record["size"]):
-            row, line = tables.rows[sensor, entry], scratch.linearized[entry]
+            row, line = tables.rows[sensor, entry], scratch.linearized[sensor, entry]
             centre = line[len(point)]
             for axis in range(len(point)):
                 centre += line[axis] * (estimate[axis] - point[axis])

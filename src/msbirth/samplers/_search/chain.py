@@ -12,12 +12,12 @@ import numpy as np
 from msbirth._base.checks import Bools, Floats, Ints
 from msbirth._compile.jit import inline, kernel, routine
 from msbirth._compile.random import below
-from msbirth.evaluators._fit import copy_fit, solve
+from msbirth.evaluators._fit import copy_fit
 from msbirth.samplers._search.growth import NOBODY
 from msbirth.samplers._search.moves import CALM, ELSEWHERE, Chain, place, redraw
 from msbirth.samplers._search.pool import COUNT, Pool, new_pool, record, row_of
 from msbirth.samplers._search.regrouping import regroup
-from msbirth.samplers._search.surrogate import Search, follow, is_spent, weigh
+from msbirth.samplers._search.surrogate import Search, follow, is_spent, resume, weigh
 
 # Sweeps of all chains together: as many as visit so many entries, within these bounds.
 _VISITS, _SWEEPS = 120_000, (24, 512)
@@ -174,8 +174,7 @@ def _count(search: Search, chain: Chain, seen: Pool, counts: Floats) -> None:
         entries, point, slot = chain.entries[target], chain.points[target], chain.slots[target]
         row = row_of(seen, entries)
         if row < 0:
-            copy_fit(chain.fits[target], search.scratch.fit)
-            solve(search.scratch.fit, search.tables.origin, search.estimate)
+            resume(search, chain.fits[target])
             follow(search, entries, point)
             row = record(seen, entries, weigh(search, slot, entries, point), point, slot)
             copy_fit(search.scratch.fit, chain.fits[target])

@@ -20,17 +20,16 @@ from msbirth.samplers._search.surrogate import (
     add_measurement,
     find_near,
     gain_of,
-    has_one_time,
     leave_out,
     log_miss,
     refit,
-    weigh,
+    resume,
+    weigh_fitted,
 )
 from msbirth.samplers.space import is_founded, may_join
 
-ELSEWHERE = (
-    -2
-)  # the owner of a measurement whose tuples are listed, and which the chain leaves alone
+# The owner of a measurement whose tuples are listed, and which the chain leaves alone.
+ELSEWHERE = -2
 UNSEEN, CALM, RESTLESS = range(3)
 # In logs: an option or a split that falls this far is never proposed.
 HOPELESS = 7.0
@@ -91,6 +90,12 @@ def vacate(search: Search, chain: Chain, target: int) -> None:
 
 
 @routine
+def log_weight_of(search: Search, chain: Chain, target: int) -> float:
+    resume(search, chain.fits[target])
+    return weigh_fitted(search, chain.slots[target], chain.entries[target], chain.points[target])
+
+
+@routine
 def redraw(search: Search, chain: Chain, target: int, sensor: int, power: float) -> None:
     """A Metropolis step for the posterior raised to `power`."""
     before, held = search.tables.starts[sensor] - 1, chain.entries[target, sensor]
@@ -117,10 +122,8 @@ def redraw(search: Search, chain: Chain, target: int, sensor: int, power: float)
     elif held:
         chain.owners[before + held] = NOBODY
     _set_entry(search, chain, target, sensor, entry, chain.spare_fits[0])
-    if rival != NOBODY and not held:
-        left = chain.entries[rival]
-        if weigh(search, chain.slots[rival], left, chain.points[rival]) < _WITHERED:
-            vacate(search, chain, rival)
+    if rival != NOBODY and not held and log_weight_of(search, chain, rival) < _WITHERED:
+        vacate(search, chain, rival)
 
 
 @routine
@@ -133,7 +136,7 @@ def _offer(search: Search, chain: Chain, target: int, sensor: int, power: float)
     top, count = max(own, miss), 0
     for number in search.options[: _recall(search, chain, target, sensor, own)]:
         if number != held and may_join(search.restriction, entries, sensor, number):
-            gain = gain_of(search, slot, number, point, count > 0 and has_one_time(search, sensor))
+            gain = gain_of(search, slot, number, point)
             search.options[count], search.gains[count], count = number, gain, count + 1
             top = max(top, gain)
     of_own = math.exp(power * (own - top))
@@ -194,7 +197,7 @@ def _log_odds_of_yielding(
     if not may_join(search.restriction, entries, sensor, number):
         return -math.inf
     own = leave_out(search, slot, entries, point, chain.fits[rival], sensor)
-    return power * (gain_of(search, slot, number, point, False) - own)
+    return power * (gain_of(search, slot, number, point) - own)
 
 
 @routine

@@ -12,7 +12,7 @@ from msbirth._compile.random import below, uniform
 from msbirth.evaluators._fit import copy_fit, copy_vector, solve
 from msbirth.samplers._search.growth import NOBODY
 from msbirth.samplers._search.hypothesis import assign, is_free
-from msbirth.samplers._search.moves import ELSEWHERE, HOPELESS, Chain, place, vacate
+from msbirth.samplers._search.moves import ELSEWHERE, HOPELESS, Chain, log_weight_of, place, vacate
 from msbirth.samplers._search.pool import Pool, detections
 from msbirth.samplers._search.rivals import may_split
 from msbirth.samplers._search.surrogate import (
@@ -22,7 +22,9 @@ from msbirth.samplers._search.surrogate import (
     gain_of,
     log_miss,
     refit,
+    resume,
     weigh,
+    weigh_fitted,
 )
 from msbirth.samplers.space import is_founded
 
@@ -95,14 +97,14 @@ def _sprout_or_wither(
     owner = chain.owners[starts[first] + pool.tuples[row, first] - 1]
     if owner == NOBODY:
         log_chance = _grow_at_random(search, pool, chain, row, first, grown[:0])
-        log_odds = power * weigh(search, slot, grown, pool.points[row]) - log_chance
+        log_odds = power * weigh_fitted(search, slot, grown, pool.points[row]) - log_chance
         if is_founded(search.restriction, grown) and math.log(uniform(chain.stream)) < log_odds:
             target = _vacancy(chain)
             if target != NOBODY:
                 place(search, chain, target, grown, pool.points[row], slot)
         return
     entries, needed = chain.entries[owner], math.log(uniform(chain.stream))
-    needed += power * weigh(search, chain.slots[owner], entries, chain.points[owner])
+    needed += power * log_weight_of(search, chain, owner)
     if needed < 0:
         assign(starts, entries, chain.owners, NOBODY)
         if needed < _grow_at_random(search, pool, chain, row, first, entries):
@@ -148,8 +150,7 @@ def _split(
     search: Search, chain: Chain, target: int, first: int, second: int, power: float
 ) -> None:
     point, slot = chain.points[target], chain.slots[target]
-    copy_fit(chain.fits[target], search.scratch.fit)
-    solve(search.scratch.fit, search.tables.origin, search.estimate)
+    resume(search, chain.fits[target])
     if not may_split(search, slot, -HOPELESS):
         return
     copy_vector(chain.entries[target], chain.spare[0])
@@ -199,7 +200,7 @@ def _log_odds_of_parts(
             lead = 0.0
             for each in range(2):
                 copy_fit(chain.spare_fits[each], search.scratch.fit)
-                lead = gain_of(search, slot, number, point, False) - lead
+                lead = gain_of(search, slot, number, point) - lead
             chance = 1 / (1 + math.exp(-lead))
             side = int(uniform(chain.stream) < chance if draws else chain.spare[2, sensor] > 0)
             log_chance += math.log(chance if side else 1 - chance)

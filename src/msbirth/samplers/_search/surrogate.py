@@ -17,7 +17,7 @@ from msbirth._tables.rig import rig_of, subspace_of
 from msbirth._tables.tables import LINEAR, SITED, Tables, log_fall, tables_of
 from msbirth.evaluators._fit import (
     Scratch,
-    absorb_predicted,
+    absorb_linearized,
     absorb_weighted,
     copy_fit,
     copy_vector,
@@ -118,35 +118,35 @@ def is_spent(search: Search) -> bool:
     return bool(search.steps[SPENT] > search.steps[LIMIT])
 
 
-@routine
+@inline
 def add_measurement(
     search: Search, slot: int, number: int, point: Floats, fit: Floats, sign: float
-) -> float:
-    """Add a measurement to a fit, or with `sign` -1 take it out. Returns its constant factors."""
-    tables, measurement = search.tables, search.tables.measurements[number]
-    sensor, move = measurement["sensor"], measurement["move"]
-    if tables.sensors[sensor]["kind"] != LINEAR:
-        predict(tables, search.linearized, slot, sensor, move, point, search.scratch)
-    return _add_predicted(search, slot, number, point, fit, sign)
+) -> None:
+    """Add a measurement to a fit, or with `sign` -1 take it out."""
+    tables, scratch = search.tables, search.scratch
+    search.steps[SPENT] += 1
+    if tables.sensors[tables.measurements[number]["sensor"]]["kind"] == LINEAR:
+        _add_linear(tables, number, fit, scratch.equation, sign)
+    else:
+        absorb_linearized(tables, search.linearized, slot, number, point, fit, scratch, sign)
 
 
 @routine
-def _add_predicted(
-    search: Search, slot: int, number: int, point: Floats, fit: Floats, sign: float
-) -> float:
-    tables, measurement = search.tables, search.tables.measurements[number]
+def _add_linear(tables: Tables, number: int, fit: Floats, equation: Floats, sign: float) -> None:
+    for entry in range(tables.sensors[tables.measurements[number]["sensor"]]["size"]):
+        copy_vector(tables.equations[number, entry], equation)
+        absorb_weighted(fit, equation, sign)
+
+
+@inline
+def _log_hit(search: Search, slot: int, number: int, point: Floats) -> float:
+    """The factors of a measurement that no fit holds."""
+    measurement = search.tables.measurements[number]
     sensor = measurement["sensor"]
-    search.steps[SPENT] += 1
-    if tables.sensors[sensor]["kind"] == LINEAR:
-        for entry in range(tables.sensors[sensor]["size"]):
-            copy_vector(tables.equations[number, entry], search.scratch.equation)
-            absorb_weighted(fit, search.scratch.equation, sign)
-    else:
-        absorb_predicted(tables, number, point, fit, search.scratch, sign)
     total: float = measurement["log_scale"] + measurement["log_unassociated"]
-    if tables.sensors[sensor]["detects_in_python"]:
+    if search.tables.sensors[sensor]["detects_in_python"]:
         total += math.log(search.chances[slot, sensor])
-    return total + _log_fall(tables, sensor, point, True)
+    return total + _log_fall(search.tables, sensor, point, True)
 
 
 @inline
@@ -174,7 +174,8 @@ def _is_well_covered(search: Search, sensor: int) -> bool:
     search.steps[SPENT] += 1
     predict(tables, search.linearized, 0, sensor, -1, point, scratch)
     for entry in range(tables.sensors[sensor]["size"]):
-        row, line = tables.rows[sensor, entry], scratch.linearized[entry]
+        row, line = tables.rows[sensor, entry], scratch.equation
+        copy_vector(scratch.linearized[sensor, entry], line)
         value, margin = line[len(point)], _EDGE * math.sqrt(variance_along(scratch.fit, line))
         if row["period"]:
             if row["high"] - row["low"] >= row["period"]:
@@ -187,24 +188,39 @@ def _is_well_covered(search: Search, sensor: int) -> bool:
 
 
 @routine
-def refit(search: Search, slot: int, entries: Ints, point: Floats, skipped: int) -> float:
-    """Fit the measurements, but for the `skipped` sensor's. Returns their constant factors."""
-    tables, total = search.tables, 0.0
+def refit(search: Search, slot: int, entries: Ints, point: Floats, skipped: int) -> None:
+    """Fit the measurements, but for the `skipped` sensor's."""
+    tables = search.tables
     copy_fit(tables.guide, search.scratch.fit)
     for sensor in range(len(entries)):
         if entries[sensor] and sensor != skipped:
             number = tables.starts[sensor] + entries[sensor] - 1
-            total += add_measurement(search, slot, number, point, search.scratch.fit, 1.0)
+            add_measurement(search, slot, number, point, search.scratch.fit, 1.0)
     solve(search.scratch.fit, tables.origin, search.estimate)
-    return total
 
 
 @routine
+def resume(search: Search, fit: Floats) -> None:
+    """Go on from a fit that was kept."""
+    copy_fit(fit, search.scratch.fit)
+    solve(search.scratch.fit, search.tables.origin, search.estimate)
+
+
+@inline
 def weigh(search: Search, slot: int, entries: Ints, point: Floats) -> float:
     """The log weight of a tuple that has a detection, linearized at `point`."""
-    total = search.log_rate + refit(search, slot, entries, point, -1)
+    refit(search, slot, entries, point, -1)
+    return weigh_fitted(search, slot, entries, point)
+
+
+@routine
+def weigh_fitted(search: Search, slot: int, entries: Ints, point: Floats) -> float:
+    total = search.log_rate
     for sensor in range(len(entries)):
-        if not entries[sensor]:
+        if entries[sensor]:
+            number = search.tables.starts[sensor] + entries[sensor] - 1
+            total += _log_hit(search, slot, number, point)
+        else:
             total += log_miss(search, slot, sensor)
     if search.chances.shape[1]:
         total += search.chances[slot, len(entries)]
@@ -285,7 +301,8 @@ def leave_out(
         solve(fit, tables.origin, search.estimate)
         return log_miss(search, slot, sensor)
     number, corner = tables.starts[sensor] + entries[sensor] - 1, len(point)
-    gain, is_sound = add_measurement(search, slot, number, point, fit, -1.0), True
+    add_measurement(search, slot, number, point, fit, -1.0)
+    gain, is_sound = _log_hit(search, slot, number, point), True
     for axis in range(corner):
         is_sound &= fit[axis, axis] > _LEAST_LEFT * whole[axis, axis]
     if is_sound:
@@ -296,14 +313,12 @@ def leave_out(
 
 
 @routine
-def gain_of(search: Search, slot: int, number: int, point: Floats, is_predicted: bool) -> float:
-    """If it `is_predicted`, the sensor's last prediction was for this point and this time."""
+def gain_of(search: Search, slot: int, number: int, point: Floats) -> float:
     fit, trial = search.scratch.fit, search.scratch.trial
     copy_fit(fit, trial)
     trial[len(point), len(point)] = 0.0
-    if is_predicted:
-        return _add_predicted(search, slot, number, point, trial, 1.0) + log_mass(trial, fit)
-    return add_measurement(search, slot, number, point, trial, 1.0) + log_mass(trial, fit)
+    add_measurement(search, slot, number, point, trial, 1.0)
+    return _log_hit(search, slot, number, point) + log_mass(trial, fit)
 
 
 @routine
@@ -312,7 +327,7 @@ def find_near(
 ) -> Options:
     """Fill `options` with the sensor's measurements whose gain could be above `least`.
 
-    `owners` is as for `look_up`. If any is found, the sensor's last prediction is left in place.
+    `owners` is as for `look_up`.
     """
     tables, window = search.tables, search.window
     room = tables.sensors[sensor]["log_peak"] - least
@@ -337,14 +352,7 @@ def find_options(
     near, count = find_near(search, slot, point, sensor, least, owners), 0
     for number in search.options[: near.found]:
         if may_join(search.restriction, entries, sensor, number):
-            gain = gain_of(search, slot, number, point, has_one_time(search, sensor))
+            gain = gain_of(search, slot, number, point)
             if gain > least:
                 search.options[count], search.gains[count], count = number, gain, count + 1
     return Options(count, near.was_cut)
-
-
-@inline
-def has_one_time(search: Search, sensor: int) -> bool:
-    """Whether one prediction serves all of a sensor's measurements."""
-    record = search.tables.sensors[sensor]
-    return bool(record["first_move"] == record["last_move"])
