@@ -33,8 +33,8 @@ ELSEWHERE = -2
 UNSEEN, CALM, RESTLESS = range(3)
 # In logs: an option or a split that falls this far is never proposed.
 HOPELESS = 7.0
-# An entry that leaves this much probability to others is redrawn in every sweep.
-_UNSETTLED = 0.03
+# An entry that one step changes with this probability is redrawn in every sweep.
+_UNSETTLED = 0.01
 # In logs: a target that a theft leaves this light is gone, whether or not its tuple is listed.
 _WITHERED = -10.0
 _MOST_WEIGHED = 12
@@ -66,6 +66,7 @@ class _Offer(NamedTuple):
     number: int  # or NOBODY, for a miss
     log_miss_share: float
     held_share: float
+    others: int  # so many `search.options`, whose `gains` are now their shares
 
 
 @routine
@@ -102,9 +103,10 @@ def redraw(search: Search, chain: Chain, target: int, sensor: int, power: float)
     if chain.sizes[target] == (held > 0):
         return
     offer = _offer(search, chain, target, sensor, power)
-    if not held or offer.held_share < 1 - _UNSETTLED:
-        chain.moods[target, sensor] = RESTLESS
-    chain.moods[target, sensor] = max(chain.moods[target, sensor], CALM)
+    copy_fit(search.scratch.fit, chain.spare_fits[0])
+    if chain.moods[target, sensor] != RESTLESS:
+        is_calm = held > 0 and _is_settled(search, chain, sensor, held, offer)
+        chain.moods[target, sensor] = CALM if is_calm else RESTLESS
     entry = 0 if offer.number == NOBODY else offer.number - before
     rival = chain.owners[offer.number] if entry else NOBODY
     if (
@@ -113,7 +115,6 @@ def redraw(search: Search, chain: Chain, target: int, sensor: int, power: float)
         or not _stays_founded(search, chain, target, sensor, entry)
     ):
         return
-    copy_fit(search.scratch.fit, chain.spare_fits[0])
     if rival != NOBODY:
         log_odds = _log_odds_of_yielding(search, chain, rival, sensor, held, offer, power)
         if not math.log(uniform(chain.stream)) < log_odds:
@@ -151,7 +152,19 @@ def _offer(search: Search, chain: Chain, target: int, sensor: int, power: float)
         if 0 <= mark < search.gains[option]:
             drawn = search.options[option]
         mark -= search.gains[option]
-    return _Offer(drawn, power * (miss - top) - math.log(total), of_own / total)
+        search.gains[option] /= total
+    return _Offer(drawn, power * (miss - top) - math.log(total), of_own / total, count)
+
+
+@inline
+def _is_settled(search: Search, chain: Chain, sensor: int, held: int, offer: _Offer) -> bool:
+    """In a crowd most entries are offered a neighbour's, who nearly always refuses."""
+    chance = 1 - offer.held_share
+    for option in range(offer.others):
+        rival, share = chain.owners[search.options[option]], search.gains[option]
+        if chance > _UNSETTLED and rival >= 0 and share > _UNSETTLED / 8:
+            chance -= share * max(-math.expm1(_gain_of_swap(search, chain, rival, sensor, held)), 0)
+    return bool(chance <= _UNSETTLED)
 
 
 @inline
@@ -185,7 +198,6 @@ def _log_odds_of_yielding(
 
     A swap is undone by the same target's step, and a theft by the rival's.
     """
-    entries, point, slot = chain.entries[rival], chain.points[rival], chain.slots[rival]
     if not _stays_founded(search, chain, rival, sensor, given):
         return -math.inf
     if not given:
@@ -193,11 +205,17 @@ def _log_odds_of_yielding(
             return -math.inf
         theirs = _offer(search, chain, rival, sensor, power)
         return theirs.log_miss_share - offer.log_miss_share
+    return power * _gain_of_swap(search, chain, rival, sensor, given)
+
+
+@routine
+def _gain_of_swap(search: Search, chain: Chain, rival: int, sensor: int, given: int) -> float:
+    entries, point, slot = chain.entries[rival], chain.points[rival], chain.slots[rival]
     number = search.tables.starts[sensor] + given - 1
     if not may_join(search.restriction, entries, sensor, number):
         return -math.inf
     own = leave_out(search, slot, entries, point, chain.fits[rival], sensor)
-    return power * (gain_of(search, slot, number, point) - own)
+    return gain_of(search, slot, number, point) - own
 
 
 @routine
