@@ -145,6 +145,31 @@ def test_smc_is_unbiased_far_from_linear(scan):
     assert abs(ratios.mean() - 1) < margin < abs(1.1 * ratios.mean() - 1)
 
 
+@pytest.mark.compiled
+@pytest.mark.parametrize("std", [0.002, 0.1])
+@pytest.mark.parametrize("site", [(0, 0), (-60, 55), (200, 30)])
+@pytest.mark.parametrize("is_uniform", [True, False])
+def test_a_lone_bearing_is_summed_along_its_ray(std, site, is_uniform):
+    """From inside the prior and from outside it, against quadrature in polar coordinates."""
+    angle = np.arctan2(-10 - site[1], 20 - site[0])
+    ranges, sigmas = np.meshgrid(np.arange(0.05, 400, 0.1), np.linspace(-5, 5, 101))
+    x, y = (
+        at + ranges * turn(angle + std * sigmas)
+        for at, turn in zip(site, (np.cos, np.sin), strict=True)
+    )
+    if is_uniform:
+        prior = msbirth.UniformPrior([[-80, 80]] * 2, 1)
+        density = (np.maximum(abs(x), abs(y)) < 80) / 160**2
+    else:
+        prior = msbirth.GaussianPrior([0] * 4, [40, 1, 25, 1])
+        density = norm.pdf(x, 0, 40) * norm.pdf(y, 0, 25)
+    right = 0.8 * 100 * np.sum(density * ranges * norm.pdf(sigmas)) * 0.1**2
+    seen = [[[angle]]]
+    case = Case([sensor(msbirth.Bearing(position=site, noise_std=std))], prior, seen)
+    log_psi = case.birth(evaluator="hybrid").log_psi(seen, [(1,)])[0]
+    assert log_psi == pytest.approx(np.log(right), abs=0.1)
+
+
 @pytest.mark.spec("V6")
 @pytest.mark.parametrize("evaluator", ["laplace", "hybrid", "smc"])
 @for_all(any_mix(tuples=4), st.sampled_from(["uniform", "own"]), count=8)

@@ -21,10 +21,11 @@ from msbirth.evaluators._fit import (
     tether,
 )
 from msbirth.evaluators._foreign import NO_FOREIGN, linearize_foreign
-from msbirth.evaluators._guess import BENT, DIVERGING, FIXED, even_points, guess, scattered
+from msbirth.evaluators._guess import BENT, DIVERGING, FIXED, OPEN, even_points, guess, scattered
+from msbirth.evaluators._rays import stretches
 from msbirth.models.scan import Scan
 
-_STARTS = 8
+_STARTS, _STARTS_ON_A_RAY = 8, 2
 _STEPS = 24
 # In χ²: the gain below which a descent ends, and how far below the best a peak stops mattering.
 _CONVERGED = 0.02
@@ -50,7 +51,7 @@ class Peaks(NamedTuple):
 @by_reference
 class _Descent(NamedTuple):
     starts: Floats  # (C, k)
-    pull: Floats  # (k,) 1 / the standard deviation of a tether to the start; 0 for none
+    pulls: Floats  # (C, k) 1 / the standard deviation of a tether to the start; 0 for none
     box: Floats  # (2, k)
     trials: Floats  # (C, k)
     objectives: Floats  # (C,) the lowest so far; -inf once finished
@@ -65,8 +66,11 @@ def find_modes(scan: Scan, tuples: Ints, *, seed_starts: int = 0) -> Peaks:
     most, slow = (seed_starts, _SLOW_FOR_SEEDS) if seed_starts else (_STARTS, _SLOW)
     points, verdicts, reaches = guess(scan, tuples)
     if verdicts.min() == FIXED:
-        return descend(scan, tuples, np.arange(len(tuples)), points, slow=slow)
+        return descend(scan, tuples, np.arange(len(tuples)), points, slow)
     counts = np.where(verdicts == FIXED, 1, most)
+    rays = stretches(scan, tuples)
+    is_ray = rays.is_ray & (verdicts == OPEN)
+    counts[is_ray] = min(most, _STARTS_ON_A_RAY)
     if seed_starts:
         counts[verdicts == DIVERGING] = 0
     owners = np.arange(len(tuples)).repeat(counts)
@@ -76,20 +80,22 @@ def find_modes(scan: Scan, tuples: Ints, *, seed_starts: int = 0) -> Peaks:
         axes, starts[near] = subspace_of(scan).positions, points[owners[near]]
         around = 2 * even_points(_STARTS, axes)[turns[near]] - 1
         starts[near, :axes] += reaches[owners[near], None] * around
-    peaks = descend(scan, tuples, owners, starts, slow=slow)
+    if len(along := np.flatnonzero(is_ray[owners])):
+        starts[along] = rays.points(owners[along], 0.9 - turns[along] / _STARTS_ON_A_RAY)[0]
+    peaks = descend(scan, tuples, owners, starts, slow)
     return thinned(peaks, apart=1.0) if most > 1 else peaks
 
 
 def descend(
-    scan: Scan, tuples: Ints, owners: Ints, starts: Floats, pull: float = 0.0, slow: float = _SLOW
+    scan: Scan, tuples: Ints, owners: Ints, starts: Floats, slow: float, pulls: Floats | None = None
 ) -> Peaks:
-    """The peak that each start leads to, tethered to it by `pull` per prior standard deviation."""
+    """The peak that each start leads to, tethered to it by `pulls`."""
     tables, subspace, count = tables_of(scan), subspace_of(scan), len(owners)
     trials = np.minimum(np.maximum(starts, subspace.box[0]), subspace.box[1])
     fits = np.zeros((count, *tables.guide.shape))
     peaks = Peaks(owners, np.empty_like(trials), fits, np.empty(count), np.empty(count))
-    lowest = np.full(count, np.inf)
-    descent = _Descent(starts, pull / subspace.spread, subspace.box, trials, lowest, slow)
+    pulls, lowest = np.zeros_like(trials) if pulls is None else pulls, np.full(count, np.inf)
+    descent = _Descent(starts, pulls, subspace.box, trials, lowest, slow)
     scratch = new_scratch(tables)
     if not rig_of(scan).has_foreign_model:
         _descend(tables, NO_FOREIGN, tuples, np.arange(count), _STEPS, descent, peaks, scratch)
@@ -134,8 +140,8 @@ def _descend(
                         tables, foreign, slot, number, trial, fit, scratch, 1.0
                     )
             objective = cost = misfit + distance_squared(tables.guide, trial, tables.origin)
-            for axis in range(tables.positions if descent.pull[0] else 0):
-                start, pull = descent.starts[peak, axis], descent.pull[axis]
+            for axis in range(tables.positions if descent.pulls[peak, 0] else 0):
+                start, pull = descent.starts[peak, axis], descent.pulls[peak, axis]
                 tether(fit, axis, start - tables.origin[axis], pull, scratch.equation)
                 objective += (pull * (trial[axis] - start)) ** 2
             if objective < descent.objectives[peak] or descent.objectives[peak] == math.inf:

@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 from msbirth._base.checks import Floats, Ints
-from msbirth._compile.jit import inline, kernel
+from msbirth._compile.jit import kernel
 from msbirth._tables.memo import once_each
 from msbirth._tables.rig import Rig, rig_of
-from msbirth._tables.tables import SITED, Tables, tables_of
+from msbirth._tables.tables import Tables, tables_of
 from msbirth.evaluators._guess import DIVERGING, OPEN, guess
 from msbirth.evaluators._modes import find_modes
-from msbirth.models._rows import ELEVATION, turned_back
+from msbirth.evaluators._rays import sees_a_line, sight_of
 from msbirth.models.scan import Scan
 from msbirth.models.sensor import form_of, matrix_of
 
@@ -64,33 +64,17 @@ def _place_on_rays(tables: Tables, tuples: Ints, points: Floats, verdicts: Ints)
         for sensor in range(tuples.shape[1]):
             if not tuples[index, sensor]:
                 continue
-            record, row = tables.sensors[sensor], tables.rows[sensor, 0]
-            if record["kind"] != SITED or record["size"] > 1 + _has_elevation(tables, sensor):
+            row = tables.rows[sensor, 0]
+            if not sees_a_line(tables, sensor):
                 furthest = math.inf
                 break
-            sight, ahead, last = _sight(tables, sensor, tuples[index, sensor]), 0.0, sensor
+            sight, ahead, last = sight_of(tables, sensor, tuples[index, sensor]), 0.0, sensor
             for axis in range(row["space"]):
                 ahead += sight[axis] * (point[axis] - row["site"][axis])
             furthest = max(furthest, ahead)
         if verdicts[index] == OPEN and furthest < reach:
-            row, sight = tables.rows[last, 0], _sight(tables, last, tuples[index, last])
+            row, sight = tables.rows[last, 0], sight_of(tables, last, tuples[index, last])
             for axis in range(row["space"]):
                 point[axis] = row["site"][axis] + reach * sight[axis]
         elif furthest < _AT_THE_MAST * reach:
             verdicts[index] = DIVERGING
-
-
-@inline
-def _has_elevation(tables: Tables, sensor: int) -> bool:
-    return bool(
-        tables.sensors[sensor]["size"] > 1 and tables.rows[sensor, 1]["quantity"] == ELEVATION
-    )
-
-
-@inline
-def _sight(tables: Tables, sensor: int, entry: int) -> tuple[float, float, float]:
-    row, values = tables.rows[sensor, 0], tables.values[tables.starts[sensor] + entry - 1]
-    bearing = (values[0] - row["offset"]) / row["scale"]
-    up = values[1] / tables.rows[sensor, 1]["scale"] if _has_elevation(tables, sensor) else 0.0
-    x, y, z = math.cos(bearing) * math.cos(up), math.sin(bearing) * math.cos(up), math.sin(up)
-    return turned_back(row["turn"], x, y, z) if row["is_turned"] else (x, y, z)
