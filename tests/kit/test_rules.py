@@ -1,9 +1,12 @@
 """The existence rules on made-up weights, where the clusters' shapes can be chosen."""
 
+import attrs
 import numpy as np
 import pytest
 
 import msbirth
+from msbirth._base.notes import BUDGET, HEAVIEST, SAMPLED, SEARCH, SUM, Notes
+from msbirth.existence.posterior import assess
 from msbirth.testing import Case
 from msbirth.testing import _oracle as oracle
 from msbirth.testing._stand_ins import as_tuples
@@ -35,6 +38,14 @@ def test_normalized_shares_out_the_rate_and_no_more_than_1():
     existence, approximated = msbirth.Normalized().existence(scan_of([2], 2.0), tuples, log_weights)
     assert (existence.tolist(), approximated) == (pytest.approx([1, 0.6, 0.2]), False)
     assert (msbirth.Normalized().needs_all_missed, msbirth.Posterior().needs_all_missed) == (1, 0)
+    existence, approximated = msbirth.Normalized().existence(scan_of([2]), tuples, [-np.inf] * 3)
+    assert (existence.tolist(), approximated) == ([0, 0, 0], False)
+
+
+@pytest.mark.parametrize("rule", [msbirth.Normalized(), msbirth.Posterior()])
+def test_a_rule_is_a_frozen_value(rule):
+    assert rule == attrs.evolve(rule)
+    assert hash(rule) == hash(attrs.evolve(rule))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -113,3 +124,71 @@ def test_posterior_at_its_limits():
     for width in (0, 1.5, 2**20 + 1):
         with pytest.raises(msbirth.InputError, match="width"):
             msbirth.Posterior(width)
+
+
+def assessed(counts, tuples, log_weights, width=1024, **notes):
+    scan, rule = scan_of(counts), msbirth.Posterior(width)
+    return assess(rule, scan, np.array(tuples), np.array(log_weights, float), Notes(**notes))
+
+
+def redrawn(counts, tuples, shares, factors):
+    """The existence of sampled tuples whose true weights are `factors` times those drawn by."""
+    drawn_by = np.linspace(2, 5, len(shares))
+    notes = {"reasons": np.full(len(shares), SAMPLED), "drawn": np.column_stack([shares, drawn_by])}
+    return assessed(counts, tuples, drawn_by + np.log(factors), **notes).existence
+
+
+def test_shares_are_weighed_anew_against_their_rivals_and_against_no_target():
+    tuples = [[1, 2], [1, 2], [2, 0], [0, 1], [3, 0]]
+    shares, factors = [0.5, 0.3, 0.4, 0.1, 0.96], [0.5, 2, 1e-6, 9, 1]
+    right = [0.25 / 1.05, 0.6 / 1.05, 0.4e-6 / (0.6 + 0.4e-6), 0.9 / 1.8, 0.96]
+    assert redrawn([3, 2], tuples, shares, factors) == pytest.approx(right, rel=1e-9)
+
+
+def test_a_share_is_raised_by_a_bounded_factor_and_never_past_the_largest():
+    existence = redrawn([2], [[1], [2]], [0.001, 0.9], [1e9, 10])
+    assert existence == pytest.approx([1 / (1 + 999 / np.e**3), 0.9])
+
+
+def test_new_weights_leave_no_measurement_overused():
+    existence = redrawn([1, 2], [[1, 1], [1, 2]], [0.9, 0.1], [1, 20])
+    first, second = 0.9 / np.sqrt(2.9 * 1), 2 / np.sqrt(2.9 * 2.9)
+    assert first + second > 1
+    assert existence == pytest.approx(np.array([first, second]) / (first + second))
+
+
+def test_only_a_tuple_whose_rivals_were_not_all_sought_is_capped():
+    reasons = np.array([0, SEARCH, BUDGET, SEARCH | BUDGET, HEAVIEST, SAMPLED | HEAVIEST])
+    drawn = np.tile([0.95, 30], (6, 1))
+    result = assessed([6], np.arange(1, 7)[:, None], [30] * 6, reasons=reasons, drawn=drawn)
+    assert result.existence == pytest.approx([1, 0.9, 0.9, 0.9, 1, 0.95])
+    assert result.reasons.tolist() == reasons.tolist()
+
+
+CROSSED = np.argwhere(np.ones((2, 2))) + 1
+
+
+def test_the_reasons_of_the_sum_join_those_of_the_search():
+    tuples, reasons = [*CROSSED, [3, 0]], np.array([SEARCH, SUM, 0, 0, 0])
+    result = assessed([3, 2], tuples, [20, 16, 16, 20, 1], width=1, reasons=reasons)
+    assert result.reasons.tolist() == [SEARCH | SUM, SUM, SUM, SUM, 0]
+    assert reasons.tolist() == [SEARCH, SUM, 0, 0, 0]
+
+
+def test_a_loss_is_harmless_where_the_search_left_out_more():
+    def reasons(rival, floor):
+        return assessed([2, 2], CROSSED, [20, rival, rival, 20], width=1, floor=floor).reasons
+
+    assert reasons(13, floor=0).tolist() == [SUM] * 4
+    assert reasons(13, floor=1e-5).tolist() == [SUM] * 4
+    assert reasons(13, floor=1e-4) is None
+    assert reasons(15, floor=1e-4).tolist() == [SUM] * 4
+    assert reasons(15, floor=0.1).tolist() == [SUM] * 4
+
+
+def test_a_budget_narrows_the_sum_to_its_share_for_each_tuple():
+    tuples, log_weights = np.argwhere(np.ones((5, 5))) + 1, np.zeros(25)
+    ample, short = (assessed([5, 5], tuples, log_weights, budget=25 * width) for width in (64, 9))
+    assert ample.reasons is None
+    assert short.reasons.tolist() == [SAMPLED] * 25
+    assert assessed([2, 2], CROSSED, np.zeros(4), budget=1).reasons is None
