@@ -145,6 +145,7 @@ def test_smc_is_unbiased_far_from_linear(scan):
     assert abs(ratios.mean() - 1) < margin < abs(1.1 * ratios.mean() - 1)
 
 
+@pytest.mark.spec("V3")
 @pytest.mark.compiled
 @pytest.mark.parametrize("std", [0.002, 0.1])
 @pytest.mark.parametrize("site", [(0, 0), (-60, 55), (200, 30)])
