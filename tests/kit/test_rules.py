@@ -6,6 +6,8 @@ import pytest
 
 import msbirth
 from msbirth._base.notes import BUDGET, HEAVIEST, SAMPLED, SEARCH, SUM, Notes
+from msbirth.existence._clusters import arrange
+from msbirth.existence._sum import sum_hypotheses
 from msbirth.existence.posterior import assess
 from msbirth.testing import Case
 from msbirth.testing import _oracle as oracle
@@ -192,3 +194,58 @@ def test_a_budget_narrows_the_sum_to_its_share_for_each_tuple():
     assert ample.reasons is None
     assert short.reasons.tolist() == [SAMPLED] * 25
     assert assessed([2, 2], CROSSED, np.zeros(4), budget=1).reasons is None
+
+
+def test_a_floor_leaves_a_wide_sum_exact():
+    tuples, rng = random_tuples(1, (3, 3, 3), 12)
+    log_weights = rng.normal(2, 2, len(tuples))
+    result = assessed([3, 3, 3], tuples, log_weights, floor=1e-4)
+    assert result.reasons is None
+    assert result.existence == pytest.approx(exact(tuples, log_weights), abs=1e-4)
+
+
+def test_a_sum_that_loses_much_for_its_width_is_sampled():
+    assert assessed([2, 2], CROSSED, [20, 17.5, 17.5, 20], width=1).reasons[0] == SAMPLED
+
+
+def tangle(seed):
+    tuples, rng = random_tuples(seed, (4, 4, 4), 30)
+    log_weights = rng.normal(6 * np.count_nonzero(tuples, axis=1) - 6, 4)
+    return tuples, log_weights, *arrange(scan_of((4, 4, 4)), tuples, log_weights)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_prices_bound_each_weight_and_the_incumbent_is_a_full_hypothesis(seed):
+    tuples, log_weights, layers, shape = tangle(seed)
+    holds = np.hstack([tuples[:, [sensor]] == np.arange(1, 5) for sensor in range(3)])
+    assert (layers.prices >= 0).all()
+    assert (holds @ layers.prices >= log_weights - 1e-9).all()
+    uses = holds[layers.is_incumbent].sum(axis=0)
+    assert uses.max() == 1
+    assert (holds @ uses > 0)[log_weights > 0].all()
+    assert (log_weights[layers.is_incumbent] > 0).all()
+    assert shape.largest_layer == np.diff(layers.layer_starts[: shape.layers + 1]).max()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_narrow_sum_errs_by_no_more_than_it_says_and_less_as_it_widens(seed):
+    _, _, layers, shape = tangle(seed)
+    *narrow, whole = (sum_hypotheses(layers, shape, w, np.inf, np.inf) for w in (2, 8, 32, 1024))
+    assert whole.most_lost == 0
+    for summed in narrow:
+        assert np.abs(summed.existence - whole.existence).max() <= summed.most_lost + 1e-9
+    assert narrow[0].most_lost > narrow[1].most_lost > narrow[2].most_lost
+    assert narrow[2].existence == pytest.approx(whole.existence, abs=0.01)
+
+
+@pytest.mark.parametrize(("width", "floor"), [(16, 0), (1024, 1e-4)])
+def test_a_sum_is_exact_unless_it_says_otherwise_though_its_early_leader_loses(width, floor):
+    compared = 0
+    for seed in range(12):
+        tuples, rng = random_tuples(seed, (4, 4, 4), 24)
+        log_weights = rng.normal(15 * np.count_nonzero(tuples, axis=1) - 6, 10)
+        result = assessed([4, 4, 4], tuples, log_weights, width, floor=floor)
+        if result.reasons is None:
+            assert result.existence == pytest.approx(exact(tuples, log_weights), abs=1e-3)
+            compared += 1
+    assert compared > 3

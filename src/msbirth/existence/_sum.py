@@ -30,7 +30,7 @@ from msbirth.existence._clusters import (
 # The bound on one cluster's work, in edges for each unit of width, and on one layer's memory.
 _EDGES_PER_WIDTH = 2_048
 _LAYER_WORDS = 2**23
-# In logs: a state that cannot come this close to the incumbent is of no account.
+# In logs: a hypothesis this far behind another is of no account.
 _HOPELESS = 30.0
 
 _STATE = np.dtype(
@@ -47,7 +47,10 @@ _EDGE = np.dtype([("source", "i4"), ("target", "i4"), ("row", "i8"), ("share", "
 class Summed(NamedTuple):
     existence: Floats
     lost: Floats
-    """For each tuple, a bound on the weight that its cluster lost, in units of what it kept."""
+    """For each tuple, the weight that its cluster may have lost, in units of what it kept.
+
+    It exceeds the patience only where the cluster was given up.
+    """
     most_lost: float
 
 
@@ -62,7 +65,7 @@ class _Graph(NamedTuple):
     closing: Ints  # the measurements that do not
     table: Ints
     width: int
-    depth: float  # in logs: a state this far below its layer's best is dropped
+    depth: float  # in logs: a state that cannot come this close to the incumbent is dropped
     patience: float  # a cluster that has lost this much promise is given up
 
 
@@ -74,13 +77,14 @@ class _Grown(NamedTuple):
 
 class _Kept(NamedTuple):
     alive: int
-    lost: float
+    lost: float  # the promise that was cut, in units of the layer's best
+    at_stake: float  # the same, in units of the least promise that counts
 
 
 def sum_hypotheses(
     layers: Layers, shape: Shape, width: int, depth: float, patience: float
 ) -> Summed:
-    """States whose promise is below exp(-`depth`) times the best are cut even if there is room."""
+    """Hypotheses below exp(-`depth`) times the incumbent are left out even if there is room."""
     count, size = len(layers.log_weights), len(layers.prices)
     words, steps = shape.bits // BITS_IN_WORD + 1, count + shape.layers
     edges = max(min(steps, _EDGES_PER_WIDTH) * width, 2 * steps) + 2
@@ -95,7 +99,7 @@ def sum_hypotheses(
         np.empty(size, np.int64),
         np.empty(4 << int(reached).bit_length(), np.int64),
         width,
-        depth,
+        min(depth, _HOPELESS),
         patience,
     )
     existence, lost = np.zeros(count), np.zeros(count)
@@ -143,7 +147,7 @@ def _sum_cluster(layers: Layers, first: int, last: int, graph: _Graph, existence
     for word in range(len(graph.staying)):
         graph.used[0, word] = 0
     graph.alive[0] = 0
-    alive, states, edges, lost = 1, 1, 0, 0.0
+    alive, states, edges, lost, at_stake = 1, 1, 0, 0.0, 0.0
     for layer in range(first, last):
         closing = graph.closing[: _close(layers, layer, graph.staying, graph.closing)]
         grown = _expand(layers, layer, closing, alive, states, edges, graph)
@@ -153,18 +157,20 @@ def _sum_cluster(layers: Layers, first: int, last: int, graph: _Graph, existence
         if layer + 1 < last:
             room = _room(layers, layer + 1, last, grown.edges, graph)
             kept = _select(states, grown, floor, room, graph)
-            alive, lost = kept.alive, lost + kept.lost
+            alive, lost, at_stake = kept.alive, lost + kept.lost, at_stake + kept.at_stake
             if lost > graph.patience:
                 return lost
         states, edges = grown.states, grown.edges
     _flow_back(graph, states, edges, existence)
-    return lost
+    # A layer's best may come to nothing, so the loss is also held against the sum that was reached.
+    at_stake *= math.exp(floor - graph.states[states - 1]["log_sum"])
+    return max(lost, min(at_stake, graph.patience))
 
 
 @inline
 def _least_promise(layers: Layers, first: int, last: int, graph: _Graph) -> float:
     """Below this a state stays far behind the incumbent, though it gains every price to come."""
-    floor = -_HOPELESS
+    floor = -graph.depth
     for row in rows_between(layers, first, last):
         if layers.is_incumbent[row]:
             floor += layers.log_weights[row]
@@ -300,7 +306,7 @@ def _select(base: int, grown: _Grown, floor: float, room: int, graph: _Graph) ->
     best = -math.inf
     for state in range(base, grown.states):
         best = max(best, _promise(graph, state))
-    bar = max(floor, best - graph.depth)
+    bar = floor
     if _count_above(graph, base, grown.states, bar) > room:
         low, bar = bar, best
         for _ in range(12):
@@ -310,7 +316,7 @@ def _select(base: int, grown: _Grown, floor: float, room: int, graph: _Graph) ->
             else:
                 bar = middle
     _make_live(graph, 0, grown.incumbent, base)
-    alive, lost = 1, 0.0
+    alive, lost, at_stake = 1, 0.0, 0.0
     for state in range(base, grown.states):
         promise = _promise(graph, state)
         if state == grown.incumbent or promise < floor:
@@ -320,7 +326,8 @@ def _select(base: int, grown: _Grown, floor: float, room: int, graph: _Graph) ->
             alive += 1
         else:
             lost += math.exp(promise - best)
-    return _Kept(alive, lost)
+            at_stake += math.exp(min(promise - floor, 600.0))
+    return _Kept(alive, lost, at_stake)
 
 
 @inline
