@@ -19,7 +19,7 @@ from msbirth.testing._subject import Properties, Subject
 from msbirth.testing._survey import layouts_near
 
 _DIMENSIONS = (4, 6, 5, 7, 8, 9, 10, 11, 12)
-_HALVINGS = 40
+_HALVINGS = 52  # to the last bit, for a camera's pixels are very steep where its depth is 0
 
 
 @attrs.frozen(slots=False)
