@@ -22,8 +22,8 @@ from msbirth.models.scan import Scan, checked_tuples
 
 # The share of a cluster's weight that may be cut before its answer counts as approximate.
 _HARMLESS = 1e-4
-# What is cut is judged by a bound that is loose by hundreds of times. Measured against long runs,
-# a sum that has lost less than this for each unit of width is closer than the draws.
+# The estimate of what is cut is mostly hundreds of times too high. Measured against long runs, a
+# sum that has lost less than this for each unit of width is closer than the draws.
 _PATIENCE = 1 / 32
 _LOOKS_PER_WIDTH, _FEWEST_LOOKS = 2**11, 2**16
 _LEAST_WIDTH = 8
